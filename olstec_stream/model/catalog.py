@@ -106,7 +106,9 @@ class ModelSpec:
         for key in ("period", "window"):
             if small.get(key):
                 small[key] = 2
-        ModelSpec(self.name, small).build((2, 2)).update(np.eye(2))
+        model = ModelSpec(self.name, small).build((2, 2))
+        model.update(np.eye(2))
+        model.to_bytes()
 
     def _class(self) -> Any:
         # Imported here, so that checking settings does not load Numba.

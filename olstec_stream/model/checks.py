@@ -67,8 +67,8 @@ def real_matrix(name: str, given: ArrayLike, shape: tuple[int, int]) -> Array:
 
 def readings(values: ArrayLike, mask: ArrayLike | None, shape: tuple[int, int]) -> Array:
     """The slice in the one layout that kernels take, not finite where missing. It may be `values` itself."""
-    if type(values) is np.ndarray and values.dtype is _FLOAT64 and values.shape == shape and values.flags.carray:
-        matrix: Array = values
+    if type(values) is np.ndarray and values.dtype is _FLOAT64 and values.shape == shape:
+        matrix: Array = values if values.flags.carray else values.copy()
     else:
         matrix = real_matrix("values", values, shape)
     if mask is None:

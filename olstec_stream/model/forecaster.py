@@ -192,8 +192,7 @@ class Forecaster:
             "pool": self._pool[:, : pool.SLOTS],
             "pool_sums": self._pool_sums[:, : pool.SLOTS],
         }
-        for name, tiles in self._tiles.items():
-            arrays |= grid.named_planes(name, tiles, width)
+        arrays |= {name: grid.bundled(name, tiles, width) for name, tiles in self._tiles.items()}
         return fields | {"period": self.period, "seed": self.seed, "steps": self.steps}, arrays
 
     @classmethod

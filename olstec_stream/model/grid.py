@@ -1,5 +1,6 @@
 """Moves state between the tiles that kernels work on and plain arrays of cells."""
 
+import functools
 import math
 from collections.abc import Callable
 from typing import Any
@@ -8,10 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from olstec_stream.model.compiled.buffers import aligned_zeros
+from olstec_stream.model.compiled.jit import kernel
 from olstec_stream.model.compiled.lanes import WIDTH, padded
 from olstec_stream.model.compiled.tiles import Tiles
 from olstec_stream.model.paper.side import Indices, gather
-from olstec_stream.model.storage import Stored
+from olstec_stream.model.storage import Bundle, Stored, listing
+
+Words = NDArray[np.uint32]
+_WORD_BYTES = 4
 
 
 def tiled_shape(shape: tuple[int, int]) -> tuple[int, int]:
@@ -48,8 +53,38 @@ def reindexed(tiles: Tiles, width: int, rows: Indices, cols: Indices) -> Tiles:
     return from_planes(tiles.dtype, (len(rows), len(cols)), fetch)
 
 
-def named_planes(group: str, tiles: Tiles, width: int) -> dict[str, NDArray[Any]]:
-    return {f"{group}.{name}": plane(tiles, name, width) for name in tiles.dtype.names or ()}
+def bundled(group: str, tiles: Tiles, width: int) -> Bundle:
+    """Every `plane`, one after another, named `group.field`."""
+    names, fields, words = _bundle_layout(group, tiles.dtype, len(tiles), width)
+    data = np.empty(words, np.uint32)
+    _copy_planes(tiles.view(np.uint32), tiles.itemsize // _WORD_BYTES, fields, width, data)
+    return Bundle(names, data)
+
+
+@functools.lru_cache(maxsize=4096)
+def _bundle_layout(group: str, kind: np.dtype[np.void], height: int, width: int) -> tuple[str, Indices, int]:
+    """The listing, each field's layers and words to a number, and the words in all."""
+    fields = {f"{group}.{name}": kind[name] for name in kind.names or ()}
+    names = listing((name, field.base.itemsize, (height, *field.shape[:-1], width)) for name, field in fields.items())
+    sizes = [(math.prod(field.shape[:-1]), field.base.itemsize // _WORD_BYTES) for field in fields.values()]
+    return names, np.array(sizes, np.intp), height * width * kind.itemsize // (WIDTH * _WORD_BYTES)
+
+
+@kernel
+def _copy_planes(tiles: Words, tile_words: int, fields: Indices, width: int, out: Words) -> None:
+    """Bytes are copied as they are, since Numba runs only on little-endian machines."""
+    written = field_start = 0
+    for field in range(len(fields)):
+        layers, lane_words, row_words = fields[field, 0], WIDTH * fields[field, 1], width * fields[field, 1]
+        for row in range(len(tiles)):
+            for layer in range(layers):
+                start = field_start + layer * lane_words
+                for done in range(0, row_words, lane_words):
+                    for word in range(min(lane_words, row_words - done)):
+                        out[np.uintp(written + done + word)] = tiles[row, np.uintp(start + word)]
+                    start += tile_words
+                written += row_words
+        field_start += layers * lane_words
 
 
 def restored(group: str, kind: np.dtype[np.void], shape: tuple[int, int], stored: Stored) -> Tiles:

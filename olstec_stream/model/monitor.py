@@ -1,6 +1,5 @@
 """What every stream model has: each cell's memory, and the stages that judge a forecast and report on it."""
 
-import dataclasses
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -92,12 +91,10 @@ class Monitor:
         fields = {
             "shape": self.shape,
             "threshold": self.threshold,
-            "fences": [dataclasses.astuple(fence) for fence in (self._cell_fence, self._row_fence)],
+            "fences": [self._cell_fence.numbers, self._row_fence.numbers],
         }
-        arrays = {"stretches": self._stretches, "unrest": self._unrest}
-        for name in _TILES:
-            arrays |= grid.named_planes(name, getattr(self, name), self.shape[1])
-        return fields, arrays
+        tiles = {name: grid.bundled(name, getattr(self, name), self.shape[1]) for name in _TILES}
+        return fields, {"stretches": self._stretches, "unrest": self._unrest, **tiles}
 
     @classmethod
     def restore(cls, stored: Stored) -> Self:

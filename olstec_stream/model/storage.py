@@ -1,12 +1,13 @@
 """The stored form of a model: a JSON header, named arrays and a checksum. See docs/model.md."""
 
 import contextlib
+import functools
 import json
 import math
 import struct
 import zlib
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,22 +19,52 @@ _CHECKSUM = struct.Struct("<I")
 _DTYPES = {name: np.dtype(name) for name in ("<f4", "<f8")}
 _NAMES = {dtype.itemsize: name for name, dtype in _DTYPES.items()}
 
-Arrays = Mapping[str, NDArray[Any]]
+_compact_json = json.JSONEncoder(separators=(",", ":")).encode
+
+
+class Bundle(NamedTuple):
+    """Arrays that already lie end to end, as they are stored."""
+
+    listing: str
+    data: NDArray[Any]
+
+
+Arrays = Mapping[str, NDArray[Any] | Bundle]
+
+
+def listing(arrays: Iterable[tuple[str, int, tuple[int, ...]]]) -> str:
+    """The header's entries for arrays, each given by its name, the bytes of one number, and its shape."""
+    return _compact_json([[name, _NAMES[itemsize], shape] for name, itemsize, shape in arrays])[1:-1]
 
 
 def pack(model: str, fields: Mapping[str, Any], arrays: Arrays) -> bytes:
-    index = [[name, _NAMES[array.itemsize], array.shape] for name, array in arrays.items()]
-    header = json.dumps({"model": model, "fields": fields, "arrays": index}, separators=(",", ":")).encode()
-    parts = [header, *(np.asarray(array, _NAMES[array.itemsize]).tobytes() for array in arrays.values())]
-    length = _PREFIX.size + sum(map(len, parts)) + _CHECKSUM.size
-    body = b"".join([_PREFIX.pack(_MAGIC, VERSION, len(header), length), *parts])
-    return body + _CHECKSUM.pack(zlib.crc32(body))
+    bundles = [_bundled(name, array) for name, array in arrays.items()]
+    index = ",".join([bundle.listing for bundle in bundles])
+    header = f'{{"model":{_compact_json(model)},"fields":{_compact_json(fields)},"arrays":[{index}]}}'.encode()
+    length = _PREFIX.size + len(header) + sum([bundle.data.nbytes for bundle in bundles]) + _CHECKSUM.size
+    parts: list[Any] = [_PREFIX.pack(_MAGIC, VERSION, len(header), length), header, *[data for _, data in bundles]]
+    checksum = 0
+    for part in parts:
+        checksum = zlib.crc32(part, checksum)
+    return b"".join([*parts, _CHECKSUM.pack(checksum)])
+
+
+def _bundled(name: str, array: NDArray[Any] | Bundle) -> Bundle:
+    if isinstance(array, Bundle):
+        return array
+    data = np.ascontiguousarray(array, _NAMES[array.itemsize])
+    return Bundle(_single_listing(name, array.itemsize, array.shape), data)
+
+
+@functools.lru_cache(maxsize=4096)
+def _single_listing(name: str, itemsize: int, shape: tuple[int, ...]) -> str:
+    return listing([(name, itemsize, shape)])
 
 
 class Stored:
     """The contents of a stored model."""
 
-    def __init__(self, fields: dict[str, Any], arrays: Arrays) -> None:
+    def __init__(self, fields: dict[str, Any], arrays: Mapping[str, NDArray[Any]]) -> None:
         self.fields, self._arrays = fields, arrays
 
     def array(self, name: str, *shape: int) -> NDArray[Any]:

@@ -1,5 +1,6 @@
 """Aligned arrays, and working memory that all the models of a thread share."""
 
+import ctypes
 import math
 import threading
 from collections.abc import Callable, Hashable
@@ -18,7 +19,8 @@ def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike = np.float64) -> NDAr
     """Starts on a cache line, so that no vector straddles two. This changes speed, never results."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
     raw = np.zeros(size + _CACHE_LINE, np.uint8)
-    return np.ndarray(shape, dtype, raw, -raw.ctypes.data % _CACHE_LINE)
+    address = ctypes.addressof(ctypes.c_char.from_buffer(raw))  # several times as fast as `raw.ctypes.data`
+    return np.ndarray(shape, dtype, raw, -address % _CACHE_LINE)
 
 
 class _Scratch(threading.local):

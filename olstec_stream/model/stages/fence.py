@@ -34,6 +34,11 @@ class Fence:
     def restore(cls, middle: float, width: float, learned: float, wildness: float, count: int) -> Self:
         return cls(float(middle), float(width), float(learned), float(wildness), int(count))
 
+    @property
+    def numbers(self) -> tuple[float, float, float, float, int]:
+        """What `restore` takes."""
+        return self.middle, self.width, self.learned, self.wildness, self.count
+
     def position(self, trials: float) -> float:
         """For a statistic that is the largest of so many."""
         newness = min(20 / (self.count + 1), 0.6) ** 2  # Young z-scores rest on rough estimates of their deviations.
