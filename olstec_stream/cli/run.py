@@ -1,10 +1,11 @@
 """`olstec-stream run`"""
 
 import argparse
+import contextlib
 import logging
 import os
+import queue
 import signal
-import time
 from importlib.metadata import version
 
 from olstec_stream.cli.setting_options import add_settings, read_settings
@@ -26,16 +27,18 @@ def execute(arguments: argparse.Namespace) -> None:
     settings = read_settings(arguments)
     configure_logging(settings)
     worker = Worker(settings)
-    signals: list[int] = []
+    signals: queue.SimpleQueue[int] = queue.SimpleQueue()  # unlike an Event, safe to use in a signal handler
     for number in (signal.SIGTERM, signal.SIGINT):
-        signal.signal(number, lambda number, _: signals.append(number))
+        signal.signal(number, lambda number, _: signals.put(number))
     logger.info(
         "olstec-stream %s reads %s at %s in group %s, with model %s",
         *(version("olstec-stream"), settings.input_topic, settings.bootstrap_servers, settings.group, settings.model),
     )
     worker.start()
-    while not signals and not worker.health.stopping.is_set():
-        time.sleep(0.05)
+    while not worker.health.stopping.is_set():
+        with contextlib.suppress(queue.Empty):
+            signals.get(timeout=0.5)  # seldom, since each waking takes the interpreter from the worker
+            break
 
     status = 1
     try:

@@ -9,7 +9,7 @@ from olstec_stream.registry.budget import MemoryBudget
 from olstec_stream.registry.stream import Plan, Rules, Stream, memory_bytes
 from olstec_stream.wire.decode import decode_slice
 from olstec_stream.wire.encode import OutputFormat
-from olstec_stream.wire.records import Answer
+from olstec_stream.wire.records import Answer, Slice
 from olstec_stream.wire.rejection import Reason, Rejected
 
 
@@ -21,6 +21,12 @@ class Policy:
     output: OutputFormat
     budget: MemoryBudget
     expire_after_ms: int | None = None
+
+
+class Learned(NamedTuple):
+    answer: Answer
+    is_first: bool
+    records: tuple[bytes, bytes] | None  # if they had to be encoded to learn their size
 
 
 class Accepted(NamedTuple):
@@ -44,8 +50,12 @@ class Registry:
             self._hold(key, memory_bytes(stream.rules.spec, stream.rows, stream.cols))
 
     def process(self, key: bytes, value: bytes, record_ts: int, now: int, room: int) -> Accepted:
-        """Answers a slice with records of at most `room` bytes, or raises `Rejected` having learned nothing."""
-        piece = decode_slice(value)
+        """Takes one record through every stage."""
+        learned = self.learn(key, decode_slice(value), record_ts, now, room)
+        return Accepted(learned.answer, *self.encode(key, learned), learned.is_first)
+
+    def learn(self, key: bytes, piece: Slice, record_ts: int, now: int, room: int) -> Learned:
+        """Gives an answer whose records take at most `room` bytes, or raises `Rejected` having learned nothing."""
         if self.streams:
             now = max(now, next(reversed(self.streams.values())).last_seen)
         self.expire(now)
@@ -61,8 +71,8 @@ class Registry:
         if not surely_fits:
             stream = stream.copy()
         answer = stream.apply(plan)
-        imputed, residual = self.policy.output.encode(key, answer)
-        if not surely_fits and (size := max(len(imputed), len(residual))) > room:
+        records = None if surely_fits else self.policy.output.encode(key, answer)
+        if records and (size := max(map(len, records))) > room:
             raise _output_too_large(plan, size, room)
 
         stream.last_seen = now
@@ -70,7 +80,11 @@ class Registry:
         self.streams.move_to_end(key)
         if needed is not None and not plan.late:
             self._hold(key, needed)
-        return Accepted(answer, imputed, residual, is_first)
+        return Learned(answer, is_first, records)
+
+    def encode(self, key: bytes, learned: Learned) -> tuple[bytes, bytes]:
+        """The imputed and the residual record."""
+        return learned.records or self.policy.output.encode(key, learned.answer)
 
     def expire(self, now: int) -> None:
         if self.policy.expire_after_ms is None:

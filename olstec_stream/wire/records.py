@@ -27,3 +27,7 @@ class Answer(NamedTuple):
     dtype: str
     rows: Names | None
     cols: Names | None
+
+    @property
+    def missing(self) -> int:
+        return self.observed.size - int(np.count_nonzero(self.observed))

@@ -1,87 +1,100 @@
-"""Takes one input record to its outputs."""
+"""Takes a run of input records to their outputs.
+
+Each stage is done for the whole run before the next. A model's step fills the processor's caches, so code that takes
+turns with it runs several times slower than code that runs in a loop of its own.
+"""
 
 import logging
 import time
-
-from confluent_kafka import Message
+from collections.abc import Callable
 
 from olstec_stream.logs import RepeatLimit
+from olstec_stream.registry.registry import Learned
 from olstec_stream.settings.schema import Settings
 from olstec_stream.state.log import Entry
 from olstec_stream.text import stream_label
-from olstec_stream.wire.limits import check_key
-from olstec_stream.wire.rejection import Reason, Rejected
+from olstec_stream.wire.records import Slice
+from olstec_stream.wire.rejection import Rejected
+from olstec_stream.worker.inbox import Inbox, Incoming
 from olstec_stream.worker.layout import Layout
 from olstec_stream.worker.metrics import Metrics
 from olstec_stream.worker.partition import Partition
 from olstec_stream.worker.rejected import header_bytes, rejected_record
-from olstec_stream.worker.transactions import Headers, TransactionFailed, Transactions
+from olstec_stream.worker.transactions import Output, TransactionFailed
 
 logger = logging.getLogger(__name__)
 logger.addFilter(RepeatLimit())
 
 _CLOCK_SKEW_MS = 3_600_000
+_RUN_RECORDS, _RUN_CELLS = 64, 2**14
 
 
 class Handler:
-    def __init__(self, settings: Settings, metrics: Metrics) -> None:
-        self._settings, self._metrics = settings, metrics
-        self._poisoned: dict[int, tuple[int, Rejected]] = {}  # by partition: the offset that met a bug
+    def __init__(self, settings: Settings, metrics: Metrics, oldest_offset: Callable[[int], int]) -> None:
+        self._settings, self._metrics, self._oldest_offset = settings, metrics, oldest_offset
+        self._poisoned: dict[tuple[int, int], Rejected] = {}  # by the partition and offset that met a bug
 
-    def handle(self, message: Message, partition: Partition, out: Transactions, layout: Layout) -> None:
-        key, value, offset = message.key(), message.value(), message.offset() or 0
-        partition.is_touched, partition.has_history, partition.next_offset = True, True, offset + 1
-        headers = None
-        try:
-            headers = _headers_of(message)
-            if value is None:
-                self._delete(check_key(key), partition)
+    def answer_run(self, inbox: Inbox, layout: Layout) -> list[Output]:
+        """What it gives must be sent in the transaction that commits these records."""
+        outputs: list[Output] = []
+        accepted: list[tuple[Incoming, bytes, Learned]] = []
+        cells = 0
+        for _ in range(_RUN_RECORDS):
+            if cells >= _RUN_CELLS or (record := inbox.take()) is None:
+                break
+            key, content = record.key or b"", self._claim(record)
+            if isinstance(content, Slice):
+                try:
+                    learned = self._learn(record, key, content, layout)
+                    accepted.append((record, key, learned))
+                    cells += learned.answer.observed.size
+                except Rejected as rejection:
+                    outputs.append(self._reject(record, rejection, layout))
+            elif content is None:
+                self._delete(key, record.partition)
             else:
-                self._answer(check_key(key), value, headers, message, partition, out, layout)
-        except Rejected as rejection:
-            source = f"{self._settings.input_topic}:{partition.number}:{offset}"
-            logger.warning(
-                "rejected %s of stream '%s' (%s): %s",
-                *(source, stream_label((key or b"")[:200]), rejection.reason, rejection.detail),
-                extra={"kind": rejection.reason},
-            )
-            if key is None and layout.rejected_needs_key:
-                key = b""
-            record = rejected_record(key, value, headers, source, rejection, layout.rejected_bytes)
-            out.send(self._settings.rejected_topic, *record)
-            self._metrics.tally.rejected[rejection.reason] += 1
+                outputs.append(self._reject(record, content, layout))
 
-    def _answer(
-        self,
-        key: bytes,
-        value: bytes,
-        headers: Headers | None,
-        message: Message,
-        partition: Partition,
-        out: Transactions,
-        layout: Layout,
-    ) -> None:
-        offset, record_ts = partition.next_offset - 1, message.timestamp()[1]
-        if (poisoned := self._poisoned.get(partition.number)) and poisoned[0] == offset:
-            raise poisoned[1]
+        for record, key, learned in accepted:
+            try:
+                imputed, residual = record.partition.registry.encode(key, learned)
+            except Exception as error:
+                raise self._poison(record, error) from None
+            outputs.append((self._settings.imputed_topic, key, imputed, record.headers))
+            outputs.append((self._settings.residual_topic, key, residual, record.headers))
+        for record, key, learned in accepted:
+            self._metrics.tally.add(learned.answer, record.record_ts, len(record.value or b""))
+            if key in record.partition.registry.streams:  # or a later record has removed it
+                record.partition.view.note(key, learned.answer)
+        return outputs
+
+    def _claim(self, record: Incoming) -> Slice | Rejected | None:
+        """Moves the partition past the record."""
+        partition, offset = record.partition, record.offset
+        if offset != partition.next_offset:
+            partition.skip_to(min(self._oldest_offset(partition.number), offset))
+        partition.is_touched, partition.has_history, partition.next_offset = True, True, offset + 1
+        return self._poisoned.get((partition.number, offset), record.content) if self._poisoned else record.content
+
+    def _learn(self, record: Incoming, key: bytes, piece: Slice, layout: Layout) -> Learned:
+        partition, record_ts = record.partition, record.record_ts
         # A record from the future must not make every stream look idle. Kafka 4 refuses such records itself.
         now = record_ts if record_ts < time.time() * 1000 + _CLOCK_SKEW_MS else 0
-        room = layout.output_bytes - len(key) - header_bytes(headers)
+        room = layout.output_bytes - len(key) - (header_bytes(record.headers) if record.headers else 0)
         try:
-            accepted = partition.registry.process(key, value, record_ts, now, room)
+            learned = partition.registry.learn(key, piece, record_ts, now, room)
         except Rejected:
             raise
         except Exception as error:
-            # The model may be half updated. Roll back to the last commit, and reject the record when it comes again.
-            logger.exception("a bug was met at offset %d of partition %d", offset, partition.number)
-            rejection = Rejected(Reason.INTERNAL_ERROR, f"the value met a bug in the worker: {error!r}")
-            self._poisoned[partition.number] = offset, rejection
-            raise TransactionFailed(rejection.detail) from None
-        last_seen = partition.registry.streams[key].last_seen
-        partition.journal.note_slice(key, Entry(record_ts, last_seen, value), accepted.is_first)
-        out.send(self._settings.imputed_topic, key, accepted.imputed, headers)
-        out.send(self._settings.residual_topic, key, accepted.residual, headers)
-        self._metrics.tally.add(partition.view, key, accepted.answer, record_ts, len(value))
+            raise self._poison(record, error) from None
+        entry = Entry(record_ts, partition.registry.streams[key].last_seen, record.value or b"")
+        partition.journal.note_slice(key, entry, learned.is_first)
+        return learned
+
+    def _poison(self, record: Incoming, error: Exception) -> TransactionFailed:
+        """The model may be half updated. Roll back to the last commit, and reject the record when it comes again."""
+        rejection = self._poisoned[record.partition.number, record.offset] = record.blame_bug(error)
+        return TransactionFailed(rejection.detail)
 
     def _delete(self, key: bytes, partition: Partition) -> None:
         self._metrics.tally.removed["deleted"] += key in partition.registry.streams
@@ -89,10 +102,15 @@ class Handler:
         partition.journal.note_removal(key)
         partition.view.forget(key)
 
-
-def _headers_of(message: Message) -> Headers | None:
-    try:
-        headers: Headers | None = message.headers()  # type: ignore[assignment]
-    except (UnicodeError, SystemError):
-        raise Rejected(Reason.BAD_HEADERS, "the name of a header is not valid UTF-8") from None
-    return headers
+    def _reject(self, record: Incoming, rejection: Rejected, layout: Layout) -> Output:
+        source, key = f"{self._settings.input_topic}:{record.partition.number}:{record.offset}", record.key
+        logger.warning(
+            "rejected %s of stream '%s' (%s): %s",
+            *(source, stream_label((key or b"")[:200]), rejection.reason, rejection.detail),
+            extra={"kind": rejection.reason},
+        )
+        if key is None and layout.rejected_needs_key:
+            key = b""
+        self._metrics.tally.rejected[rejection.reason] += 1
+        kept = rejected_record(key, record.value, record.headers, source, rejection, layout.rejected_bytes)
+        return self._settings.rejected_topic, *kept

@@ -54,7 +54,7 @@ def serve_http(address: tuple[str, int], metrics: CollectorRegistry, health: Hea
     except OSError as error:
         raise Failure(f"cannot listen on {address[0]}:{address[1]}: {error.strerror}; set another --http") from None
     with server:
-        threading.Thread(target=server.serve_forever, args=(0.1,), name="http", daemon=True).start()
+        threading.Thread(target=server.serve_forever, name="http", daemon=True).start()
         logger.info("serving /metrics, /healthz and /readyz on %s:%d", address[0], server.server_port)
         try:
             yield server.server_port

@@ -2,41 +2,43 @@
 
 import logging
 import time
+from collections.abc import Iterable, Iterator
 
-from confluent_kafka import KafkaError, Message, TopicPartition
+from confluent_kafka import KafkaError
 
 from olstec_stream.errors import Failure
 from olstec_stream.kafka.cluster import Cluster
 from olstec_stream.registry.registry import Policy
 from olstec_stream.worker.assignment import Assignment
+from olstec_stream.worker.committer import Committer
 from olstec_stream.worker.handler import Handler
 from olstec_stream.worker.health import Health, Stopped
+from olstec_stream.worker.inbox import Inbox
 from olstec_stream.worker.layout import Layout, prepare_layout
 from olstec_stream.worker.membership import Extent, Listener, Membership, MembershipEnded
 from olstec_stream.worker.metrics import Metrics
 from olstec_stream.worker.namesake import NamesakeWatch
-from olstec_stream.worker.partition import Partition
-from olstec_stream.worker.restore import offset_note
-from olstec_stream.worker.transactions import TransactionFailed, Transactions, transactional_id
+from olstec_stream.worker.transactions import Output, TransactionFailed, Transactions, transactional_id
 
 logger = logging.getLogger(__name__)
 
 _IDLE_SECONDS = 0.1
 _BACKLOG_SECONDS = 0.5
 _RESTORE_TURN_SECONDS = 0.1
-_STREAMS_TO_STORE_AT_ONCE = 32
 _RECORD_REFUSED = (KafkaError.MSG_SIZE_TOO_LARGE, KafkaError.RECORD_LIST_TOO_LARGE, KafkaError.INVALID_RECORD)
 
 
 class Loop:
     _layout: Layout
     _transactions: Transactions
+    _committer: Committer
 
     def __init__(self, cluster: Cluster, policy: Policy, health: Health, metrics: Metrics) -> None:
         self._cluster, self._settings, self._health, self._metrics = cluster, cluster.settings, health, metrics
         self._identity = transactional_id(cluster.settings)
         self._assignment = Assignment(cluster, policy, metrics)
-        self._handler = Handler(cluster.settings, metrics)
+        self._inbox = Inbox()
+        self._handler = Handler(cluster.settings, metrics, lambda number: self._membership.oldest_offset(number))
         self._namesake = NamesakeWatch(cluster.settings)
         self._listener = Listener(self._on_assigned, self._on_revoked, self._on_lost, self._on_reported)
         self._membership = Membership(cluster, self._listener)
@@ -50,7 +52,7 @@ class Loop:
             self._layout = self._prepare_layout()
             self._start_transactions()
             self._join()
-            while not self._health.stopping.is_set():
+            while not self._health.stopping.is_set() or self._assignment.touched:
                 self._turn()
         except Stopped:
             pass
@@ -66,7 +68,7 @@ class Loop:
             self._assignment.advance(self._membership, _RESTORE_TURN_SECONDS)
             self._report_readiness()
             self._gather()
-            self._commit()
+            self._commit(meanwhile=self._runs())
             self._transactions.serve_callbacks()
             self._cluster.admin.poll(0)
         except TransactionFailed as failure:
@@ -75,63 +77,48 @@ class Loop:
             self._rejoin(ending)
 
     def _gather(self) -> None:
-        """Handles records for one commit interval, counted from the first, or for longer while there is a backlog."""
+        """Answers records until the first has waited one commit interval, or for longer while there is a backlog."""
         restoring, interval = self._assignment.restoring, self._settings.commit_interval
         can_wait = not any(partition.can_rebuild for partition in restoring)
-        message = self._poll(can_wait * (0.01 if restoring else _IDLE_SECONDS))
-        started = time.monotonic()
+        self._read(0)
+        waiting_since = self._committer.began_at  # what is here already may have come during the last commit
+        if not self._inbox:
+            self._read(can_wait * (0.01 if restoring else _IDLE_SECONDS))
+            waiting_since = time.monotonic()
         # Records in a backlog are late already, and fewer commits clear it sooner.
-        length = interval if restoring else max(interval, _BACKLOG_SECONDS)
-        while message is not None:
-            self._handle(message)
-            if time.monotonic() - started >= length:
+        deadline = time.monotonic() + (interval if restoring else max(interval, _BACKLOG_SECONDS))
+        for outputs in self._runs():
+            self._committer.send(outputs, self._assignment.partitions.values())
+            self._read(0)
+            if not self._inbox and can_wait:
+                deadline = waiting_since + interval
+                self._read(max(0.0, deadline - time.monotonic()))
+            if time.monotonic() >= deadline:
                 return
-            if (message := self._poll(0)) is None and can_wait:
-                length = interval
-                message = self._poll(max(0.0, started + length - time.monotonic()))
 
-    def _poll(self, seconds: float) -> Message | None:
-        message = self._membership.poll(seconds)
-        if self._interruption is not None:
-            interruption, self._interruption = self._interruption, None
-            if message is not None and (partition := self._assignment.partitions.get(message.partition() or 0)):
-                partition.is_touched = True  # the record is dropped here, so its partition must roll back too
-            raise interruption
-        return message
+    def _runs(self) -> Iterator[list[Output]]:
+        while self._inbox and not self._health.stopping.is_set():
+            yield self._handler.answer_run(self._inbox, self._layout)
 
-    def _handle(self, message: Message) -> None:
-        number = message.partition() or 0
-        partition = self._assignment.partitions.get(number)
-        if partition is None or not partition.is_live:
-            self._membership.pause(number)  # going live seeks, so this record will come again
-            return
-        if message.offset() != partition.next_offset:
-            partition.skip_to(min(self._membership.oldest_offset(number), message.offset() or 0))
-        self._handler.handle(message, partition, self._transactions, self._layout)
-        if partition.journal.changed_streams >= _STREAMS_TO_STORE_AT_ONCE:
-            self._store(partition)  # now, so that it travels while more records are answered and not during the commit
+    def _read(self, seconds: float) -> None:
+        """Waits up to `seconds` for one record, and then takes only those that have arrived."""
+        while self._inbox.has_room:
+            if (message := self._membership.poll(seconds)) is not None:
+                number, seconds = message.partition() or 0, 0
+                partition = self._assignment.partitions.get(number)
+                if partition is not None and partition.is_live:
+                    self._inbox.add(message, partition)
+                else:
+                    self._membership.pause(number)  # going live seeks, so this record will come again
+            if self._interruption is not None:
+                interruption, self._interruption = self._interruption, None
+                raise interruption
+            if message is None:
+                return
 
-    def _store(self, partition: Partition) -> None:
-        for key, value in partition.journal.flush(partition.registry.streams, self._layout.state_bytes):
-            self._transactions.send(self._settings.state_topic, key, value, partition=partition.number)
-            self._metrics.tally.state_bytes += len(key) + len(value or b"")
-
-    def _commit(self) -> None:
-        """Adds the state and the input offsets to the outputs already sent, and makes them all visible at once."""
-        partitions = self._assignment.touched
-        if not partitions:
-            return
-        started, offsets = time.monotonic(), []
-        for partition in partitions:
-            self._store(partition)
-            note = offset_note(partition.journal.record_count)
-            offsets.append(TopicPartition(self._settings.input_topic, partition.number, partition.next_offset, note))
-        # The broker checks the group metadata, which is what stops a worker that has lost its partitions.
-        self._transactions.commit(offsets, self._membership.group_metadata())
-        finished = time.monotonic()
-        for partition in partitions:
-            partition.is_touched, partition.view.progress_at = False, finished
-        self._metrics.count_commit(finished - started)
+    def _commit(self, meanwhile: Iterable[list[Output]] = ()) -> None:
+        if partitions := self._assignment.touched:
+            self._committer.commit(partitions, self._membership.group_metadata(), meanwhile)
 
     def _roll_back(self, failure: TransactionFailed) -> None:
         """Ends the transaction, then restores what it touched. That is right even if it did commit after all."""
@@ -175,6 +162,7 @@ class Loop:
     def _start_transactions(self) -> None:
         while True:
             self._transactions = Transactions(self._cluster, self._health, self._identity, self._layout.batch_bytes)
+            self._committer = Committer(self._settings, self._metrics, self._transactions, self._layout)
             try:
                 return self._transactions.start()
             except TransactionFailed as failure:
@@ -219,9 +207,10 @@ class Loop:
         self._assignment.release(numbers)
 
     def _on_reported(self, extents: dict[int, Extent]) -> None:
+        unanswered = self._inbox.partitions
         for number, partition in self._assignment.partitions.items():
             if number in extents:
-                partition.note_report(*extents[number], self._membership.is_connected)
+                partition.note_report(*extents[number], self._membership.is_connected and partition not in unanswered)
 
     def _note_rebalance(self, event: str, numbers: list[int]) -> None:
         if numbers and not self._health.stopping.is_set():

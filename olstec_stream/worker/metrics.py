@@ -7,7 +7,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from importlib.metadata import version
 
-import numpy as np
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, Info, ProcessCollector
 from prometheus_client.core import GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
@@ -44,6 +43,13 @@ class PartitionView:
     progress_at: float = field(default_factory=time.monotonic)
     streams: dict[bytes, StreamView] = field(default_factory=dict)
 
+    def note(self, key: bytes, answer: Answer) -> None:
+        if answer.estimate.warm and not answer.late:
+            stream, now = self.streams.get(key) or self.streams.setdefault(key, StreamView()), time.monotonic()
+            stream.score, stream.missing_ratio = answer.estimate.score, answer.missing / answer.observed.size
+            if stream.score >= stream.recent_peak(now):
+                stream.peak_score, stream.peak_at = stream.score, now
+
     def forget(self, key: bytes) -> None:
         self.streams.pop(key, None)
 
@@ -67,23 +73,17 @@ class Tally:
     input_bytes: int = 0
     state_bytes: int = 0
 
-    def add(self, partition: PartitionView, key: bytes, answer: Answer, record_ts: int, size: int) -> None:
-        estimate, cells = answer.estimate, answer.observed.size
-        missing = cells - int(np.count_nonzero(answer.observed))
+    def add(self, answer: Answer, record_ts: int, size: int) -> None:
+        estimate = answer.estimate
         self.record_times.append(record_ts)
         self.late += answer.late
         self.alerts += estimate.alert
-        self.cells += cells
-        self.missing += missing
+        self.cells += answer.observed.size
+        self.missing += answer.missing
         self.input_bytes += size
-        if not estimate.warm or answer.late:
-            return
-        self.warm_scores.append(estimate.score)
-        self.audits.append(estimate.audit)
-        stream, now = partition.streams.get(key) or partition.streams.setdefault(key, StreamView()), time.monotonic()
-        stream.score, stream.missing_ratio = estimate.score, missing / cells
-        if estimate.score >= stream.recent_peak(now):
-            stream.peak_score, stream.peak_at = estimate.score, now
+        if estimate.warm and not answer.late:
+            self.warm_scores.append(estimate.score)
+            self.audits.append(estimate.audit)
 
 
 class Metrics(Collector):
@@ -154,8 +154,12 @@ class Metrics(Collector):
     def drop_view(self, partition: int) -> None:
         self._views.pop(partition, None)
 
-    def count_commit(self, seconds: float) -> None:
-        tally, self.tally, now = self.tally, Tally(), time.time()
+    def take_tally(self) -> Tally:
+        tally, self.tally = self.tally, Tally()
+        return tally
+
+    def count_commit(self, tally: Tally, seconds: float) -> None:
+        now = time.time()
         self.commits.inc()
         self.commit_seconds.observe(seconds)
         self.slices.inc(len(tally.record_times))

@@ -59,16 +59,17 @@ class Partition:
             self.is_touched = True
         self.next_offset = max(self.next_offset, oldest)
 
-    def note_report(self, position: int, end: int, is_connected: bool) -> None:
+    def note_report(self, position: int, end: int, is_keeping_up: bool) -> None:
         """Called once a second. Lets streams expire on a partition where no record comes to move the time on."""
         if not self.is_live or end < 0:
             return
         self.view.lag = max(0, end - max(position, self.next_offset))
-        is_caught_up = is_connected and not self.view.lag
+        is_caught_up = is_keeping_up and not self.view.lag
         if (read_up_to := self._silence.note(self.next_offset, is_caught_up, time.time_ns() // 1_000_000)) is not None:
             self.registry.expire(read_up_to)
 
     def close(self) -> None:
+        self.is_live = False
         self._fetch.cancel()
         self._rebuilding = None
         self.registry.clear()

@@ -1,9 +1,7 @@
 """The transactional producer: everything written between two commits appears at once, or never."""
 
-import threading
 import uuid
 from collections.abc import Callable, Sequence
-from concurrent.futures import Future
 from typing import Any
 
 from confluent_kafka import KafkaError, KafkaException, Message, TopicPartition
@@ -13,9 +11,11 @@ from olstec_stream.kafka import properties
 from olstec_stream.kafka.cluster import Cluster
 from olstec_stream.kafka.problems import describe, error_of, raise_if_denied
 from olstec_stream.settings.schema import Settings
+from olstec_stream.worker.background import in_background
 from olstec_stream.worker.health import Health
 
 Headers = Sequence[tuple[str, bytes | None]]
+Output = tuple[str, bytes | None, bytes | None, Headers | None]  # topic, key, value, headers
 
 _CALL_SECONDS = 2.0
 _OVERRUNS = 5  # after which the producer is given up; its successor settles the transaction
@@ -101,15 +101,7 @@ class Transactions:
         """On a thread, because librdkafka can overrun the time-out without limit when a broker dies mid-call."""
         if self._is_hung:
             raise TransactionFailed("the producer is stuck in an earlier call")
-        outcome: Future[object] = Future()
-
-        def run() -> None:
-            try:
-                outcome.set_result(call(_CALL_SECONDS))
-            except Exception as error:
-                outcome.set_exception(error)
-
-        threading.Thread(target=run, name="transaction", daemon=True).start()
+        outcome = in_background("transaction", lambda: call(_CALL_SECONDS))
         for _ in range(_OVERRUNS):
             try:
                 outcome.result(_CALL_SECONDS + 1)

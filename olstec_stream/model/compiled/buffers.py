@@ -19,7 +19,7 @@ def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike = np.float64) -> NDAr
     """Starts on a cache line, so that no vector straddles two. This changes speed, never results."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
     raw = np.zeros(size + _CACHE_LINE, np.uint8)
-    address = ctypes.addressof(ctypes.c_char.from_buffer(raw))  # several times as fast as `raw.ctypes.data`
+    address = ctypes.addressof(ctypes.c_char.from_buffer(raw.data))  # far quicker than `raw.ctypes.data`
     return np.ndarray(shape, dtype, raw, -address % _CACHE_LINE)
 
 
