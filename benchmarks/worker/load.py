@@ -30,7 +30,7 @@ def seconds_for_each(worker: WorkerProcess, slices: int) -> float:
     worker.wait_for(lambda: answered(worker), "the first commit")
     first, first_at = _progress(worker)
     while worker.is_running and answered(worker) < slices:
-        time.sleep(1)
+        time.sleep(4)
     last, last_at = _progress(worker)
     return (last_at - first_at) / (last - first)
 

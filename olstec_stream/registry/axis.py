@@ -1,5 +1,6 @@
 """Matches the rows, or the columns, of a slice to those of its stream."""
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from olstec_stream.wire.records import Names
@@ -16,7 +17,8 @@ class Axis(NamedTuple):
         return len("".join(self.names).encode()) if self.names else 0
 
 
-class Match(NamedTuple):
+@dataclass(slots=True)
+class Match:
     axis: Axis  # as it is after the slice
     positions: list[int] | None = None  # where the slice's entries go; None if they are in place
     origins: list[int] | None = None  # each entry's old position, or -1 if it is new; None if none moved

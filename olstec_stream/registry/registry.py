@@ -23,7 +23,8 @@ class Policy:
     expire_after_ms: int | None = None
 
 
-class Learned(NamedTuple):
+@dataclass(slots=True)
+class Learned:
     answer: Answer
     is_first: bool
     records: tuple[bytes, bytes] | None  # if they had to be encoded to learn their size

@@ -26,7 +26,8 @@ class Rules(NamedTuple):
     drop_after: int
 
 
-class Plan(NamedTuple):
+@dataclass(slots=True)
+class Plan:
     """What a slice would do to a stream, worked out before anything changes."""
 
     piece: Slice
@@ -35,14 +36,8 @@ class Plan(NamedTuple):
     ts: int
     late: bool
     clock: EventClock
-
-    @property
-    def shape(self) -> tuple[int, int]:
-        return self.rows.axis.size, self.cols.axis.size
-
-    @property
-    def reshapes(self) -> bool:
-        return self.rows.origins is not None or self.cols.origins is not None
+    shape: tuple[int, int]  # the stream's, after the slice
+    reshapes: bool
 
 
 @dataclass(slots=True)
@@ -65,10 +60,10 @@ class Stream:
             rows, cols = Match(first_axis(height, piece.rows)), Match(first_axis(width, piece.cols))
         else:
             raise Rejected(Reason.BAD_SHAPE, "the first slice of a stream needs a shape, or names, or some cells")
-        plan = Plan(piece, rows, cols, record_ts if piece.ts is None else piece.ts, late, clock)
-        if plan.reshapes:
-            check_size("the stream, with these new names,", plan.shape)
-        return plan
+        shape, reshapes = (rows.axis.size, cols.axis.size), rows.origins is not None or cols.origins is not None
+        if reshapes:
+            check_size("the stream, with these new names,", shape)
+        return Plan(piece, rows, cols, record_ts if piece.ts is None else piece.ts, late, clock, shape, reshapes)
 
     def apply(self, plan: Plan) -> Answer:
         if self.model is None:
@@ -78,14 +73,13 @@ class Stream:
             if plan.late:
                 model = self.rules.spec.load(model.to_bytes())
             model.reindex(rows.origins or range(rows.axis.size), cols.origins or range(cols.axis.size))
-        values = _placed(plan)
+        values = plan.piece.values if rows.positions is None and cols.positions is None else _placed(plan)
         estimate = model.preview(values) if plan.late else model.update(values)
         self.clock = plan.clock
         if not plan.late:
             self.rows, self.cols = rows.axis, cols.axis
-        observed = np.isfinite(values)
-        names = rows.axis.names, cols.axis.names
-        return Answer(estimate, observed, plan.ts, model.steps, plan.late, plan.piece.dtype, *names)
+        observed, dtype = np.isfinite(values), plan.piece.dtype
+        return Answer(estimate, observed, plan.ts, model.steps, plan.late, dtype, rows.axis.names, cols.axis.names)
 
     def copy(self) -> "Stream":
         return replace(self, model=None if self.model is None else self.rules.spec.load(self.model.to_bytes()))

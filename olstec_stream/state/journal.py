@@ -22,8 +22,9 @@ class StoredLog:
 
 @dataclass(slots=True)
 class _Change:
-    is_first: bool = False
-    entries: list[Entry] = field(default_factory=list)
+    is_first: bool
+    entries: list[Entry]
+    entry_bytes: int
 
 
 class Journal:
@@ -45,11 +46,13 @@ class Journal:
     def note_slice(self, key: bytes, entry: Entry, is_first: bool) -> None:
         change = self._changes.get(key)
         if change is None or is_first:
-            change = self._changes[key] = _Change(is_first)
-        change.entries.append(entry)
+            self._changes[key] = _Change(is_first, [entry], len(entry.value))
+        else:
+            change.entries.append(entry)
+            change.entry_bytes += len(entry.value)
 
     def note_removal(self, key: bytes) -> None:
-        self._changes[key] = _Change()
+        self._changes[key] = _Change(False, [], 0)
 
     def flush(self, streams: Mapping[bytes, Stream], record_bytes: int) -> Iterator[StateRecord]:
         """The records that bring the state partition up to date with `streams`."""
@@ -65,14 +68,15 @@ class Journal:
                 self._logs[key], new_parts = log, log.end.parts
                 yield from records
             self.record_count += new_parts - old_parts
-            yield from tombstones(key, new_parts, old_parts)
+            if new_parts < old_parts:
+                yield from tombstones(key, new_parts, old_parts)
 
 
 def _advance(log: StoredLog, stream: Stream, change: _Change) -> tuple[StoredLog, bytes]:
     """The log to write to, which is a new one if it starts with a snapshot, and the bytes to add."""
     if change.is_first:
         log = StoredLog()
-    log.entry_bytes += sum([len(entry.value) for entry in change.entries])
+    log.entry_bytes += change.entry_bytes
     log.snapshot_bytes = log.snapshot_bytes or memory_bytes(stream.rules.spec, stream.rows, stream.cols)
     if log.is_outdated or log.entry_bytes >= _SNAPSHOT_SHARE * log.snapshot_bytes:
         snapshot = pack_snapshot(stream)

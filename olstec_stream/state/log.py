@@ -12,6 +12,8 @@ from olstec_stream.state.parts import BadState
 from olstec_stream.wire.decode import decode_slice
 from olstec_stream.wire.rejection import Rejected
 
+_pack_entry = msgpack.Packer().pack
+
 
 class Entry(NamedTuple):
     record_ts: int
@@ -26,7 +28,7 @@ class Replayed(NamedTuple):
 
 
 def pack_snapshot(stream: Stream) -> bytes:
-    return _pack(
+    packed: bytes = msgpack.packb(
         {
             "model": stream.rules.spec.name,
             "settings": stream.rules.spec.settings,
@@ -38,10 +40,11 @@ def pack_snapshot(stream: Stream) -> bytes:
             "last_seen": stream.last_seen,
         }
     )
+    return packed
 
 
 def pack_entries(entries: list[Entry]) -> bytes:
-    return b"".join([_pack(entry) for entry in entries])
+    return b"".join(map(_pack_entry, entries))
 
 
 def replay(log: bytes) -> Replayed:
@@ -74,8 +77,3 @@ def _stream_of(snapshot: dict[str, Any]) -> Stream:
         EventClock(**snapshot["clock"]),
         snapshot["last_seen"],
     )
-
-
-def _pack(value: object) -> bytes:
-    packed: bytes = msgpack.packb(value, buf_size=2**13)
-    return packed

@@ -28,44 +28,42 @@ class OutputFormat:
 
     def encode(self, key: bytes, answer: Answer) -> tuple[bytes, bytes]:
         estimate, rows, cols, matrix = answer.estimate, answer.rows, answer.cols, self.matrix
-        numbers = [estimate.imputed, estimate.margin, estimate.residual, estimate.zscore]
-        values, margin, residual, zscore = _narrowed(numbers) if answer.dtype == "f4" else numbers
-        shared = {
+        values, margin, residual, zscore = estimate.imputed, estimate.margin, estimate.residual, estimate.zscore
+        if answer.dtype == "f4":
+            values, margin, residual, zscore = _narrowed([values, margin, residual, zscore])
+        imputed = {
             "v": RECORD_VERSION,
-            "stream": key.decode(errors="backslashreplace"),
+            "stream": key.decode("utf-8", "backslashreplace"),
             "ts": answer.ts,
             "step": answer.step,
             "shape": values.shape,
             "dtype": answer.dtype,
             "warm": estimate.warm,
             "late": answer.late,
-            **_name_fields(rows, cols),
         }
-        imputed = {
-            **shared,
-            "values": matrix(values),
-            "mask": matrix(answer.observed.view(np.uint8)),
-            "margin": matrix(margin),
-        }
-        residuals = {
-            **shared,
-            "residual": matrix(residual),
-            "zscore": matrix(zscore),
-            "error": estimate.error,
-            "score": estimate.score,
-            "row_scores": estimate.row_scores.tolist(),
-            "alert": estimate.alert,
-            "top": [
-                {
-                    "row": rows[row] if rows else row,
-                    "col": cols[col] if cols else col,
-                    "value": value,
-                    "expected": expected,
-                    "zscore": size,
-                }
-                for row, col, value, expected, size in estimate.top
-            ],
-        }
+        _add_names(imputed, rows, cols)
+        residuals = imputed.copy()
+
+        imputed["values"] = matrix(values)
+        imputed["mask"] = matrix(answer.observed.view(np.uint8))
+        imputed["margin"] = matrix(margin)
+
+        residuals["residual"] = matrix(residual)
+        residuals["zscore"] = matrix(zscore)
+        residuals["error"] = estimate.error
+        residuals["score"] = estimate.score
+        residuals["row_scores"] = estimate.row_scores.tolist()
+        residuals["alert"] = estimate.alert
+        residuals["top"] = [
+            {
+                "row": rows[row] if rows else row,
+                "col": cols[col] if cols else col,
+                "value": value,
+                "expected": expected,
+                "zscore": size,
+            }
+            for row, col, value, expected, size in estimate.top
+        ]
         return self.pack(imputed), self.pack(residuals)
 
     def size_range(self, shape: tuple[int, int], dtype: str, text_bytes: int) -> tuple[int, int]:
@@ -80,12 +78,9 @@ def _pack_json(record: dict[str, Any]) -> bytes:
     return orjson.dumps(record, option=orjson.OPT_SERIALIZE_NUMPY)
 
 
-def _little_endian(matrix: NDArray[Any]) -> bytes:
-    return (matrix if np.little_endian else matrix.byteswap()).tobytes()
-
-
 FORMATS = {
-    "msgpack": OutputFormat(msgpack.Packer().pack, _little_endian, {"f4": (9, 9), "f8": (17, 17)}),
+    # The bytes are little-endian, since Numba runs on no other kind of machine.
+    "msgpack": OutputFormat(msgpack.Packer().pack, np.ndarray.tobytes, {"f4": (9, 9), "f8": (17, 17)}),
     "json": OutputFormat(
         _pack_json, np.ascontiguousarray, dict.fromkeys(("f4", "f8"), (10, 2 * _JSON_NUMBER_BYTES + 2))
     ),
@@ -97,16 +92,19 @@ def encode_slice(piece: Slice) -> bytes:
         "values": piece.values.astype(f"<{piece.dtype}").tobytes(),
         "shape": piece.values.shape,
         "dtype": piece.dtype,
-        **_name_fields(piece.rows, piece.cols),
     }
+    _add_names(fields, piece.rows, piece.cols)
     if piece.ts is not None:
         fields["ts"] = piece.ts
     packed: bytes = msgpack.packb(fields)
     return packed
 
 
-def _name_fields(rows: Names | None, cols: Names | None) -> dict[str, Names]:
-    return {field: names for field, names in (("rows", rows), ("cols", cols)) if names is not None}
+def _add_names(fields: dict[str, Any], rows: Names | None, cols: Names | None) -> None:
+    if rows is not None:
+        fields["rows"] = rows
+    if cols is not None:
+        fields["cols"] = cols
 
 
 def _narrowed(matrices: list[NDArray[np.float64]]) -> list[NDArray[Any]]:

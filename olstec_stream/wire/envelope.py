@@ -12,6 +12,7 @@ from olstec_stream.wire.rejection import Reason, Rejected
 
 Fields = dict[Any, Any]
 
+_SHORT_LIST = 256
 _MSGPACK_MAP_STARTS = frozenset([*range(0x80, 0x90), 0xDE, 0xDF])
 # An optional byte-order mark, then white space, whose characters carry zero bytes in UTF-16.
 _JSON_OBJECT_START = re.compile(rb"(?:\xef\xbb\xbf|\xff\xfe|\xfe\xff)?[\s\x00]*\{")
@@ -31,12 +32,23 @@ def open_envelope(value: bytes) -> Fields:
 
 def text_keys(fields: Fields) -> Fields:
     """Some msgpack writers send keys as bin."""
+    if bytes not in map(type, fields):
+        return fields
     return {key.decode("latin-1") if type(key) is bytes else key: value for key, value in fields.items()}
 
 
 def _from_msgpack(value: bytes) -> Fields:
+    """Unpacking allocates whatever length a header claims, so only short lists are taken on trust."""
     try:
-        # Unpacking allocates whatever length a header claims. Skipping first proves that the bytes are there.
+        fields: Fields = msgpack.unpackb(value, max_array_len=_SHORT_LIST)
+    except (ValueError, TypeError, OverflowError):
+        return _from_any_msgpack(value)
+    return fields
+
+
+def _from_any_msgpack(value: bytes) -> Fields:
+    try:
+        # Skipping first proves that the bytes are there.
         walker = msgpack.Unpacker(max_buffer_size=len(value))
         walker.feed(value)
         walker.skip()

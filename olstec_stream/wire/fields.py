@@ -4,6 +4,7 @@ import math
 import re
 from collections import Counter
 from datetime import datetime, timedelta
+from typing import Any
 
 import msgpack
 
@@ -55,11 +56,20 @@ def read_names(field: str, value: object) -> Names | None:
         raise Rejected(Reason.BAD_NAMES, f"{field} must be a list of names, not {shown(value)}")
     if len(value) > MAX_SIDE:
         raise Rejected(Reason.TOO_LARGE, f"{field} has {len(value)} names; the limit is {MAX_SIDE}")
-    names = tuple([read_name(field, name) for name in value])
+    names = tuple(value if _are_short_texts(value) else [read_name(field, name) for name in value])
     if len(set(names)) < len(names):
         repeated = Counter(names).most_common(1)[0][0]
         raise Rejected(Reason.BAD_NAMES, f"{field} has the duplicate name {shown(repeated)}")
     return names
+
+
+def _are_short_texts(names: list[Any]) -> bool:
+    """Passes most lists at once. A character takes at most four bytes."""
+    try:
+        "".join(names).encode()
+    except (TypeError, UnicodeError):
+        return False
+    return 4 * max(map(len, names), default=0) <= MAX_NAME_BYTES
 
 
 def read_ts(value: object) -> int | None:

@@ -10,7 +10,7 @@ MAX_NAME_BYTES = 1024
 
 
 def check_size(field: str, shape: tuple[int, int]) -> None:
-    if max(shape) > MAX_SIDE or shape[0] * shape[1] > MAX_CELLS:
+    if shape[0] > MAX_SIDE or shape[1] > MAX_SIDE or shape[0] * shape[1] > MAX_CELLS:
         raise Rejected(
             Reason.TOO_LARGE,
             f"{field} is {shape[0]}x{shape[1]}; the limits are {MAX_SIDE} a side and {MAX_CELLS} cells",

@@ -14,7 +14,7 @@ from olstec_stream.wire.rejection import Reason, Rejected, shown
 Shape = tuple[int, int]
 
 _REASONS = {"values": Reason.BAD_VALUES, "mask": Reason.BAD_MASK, "cells": Reason.BAD_CELLS}
-_RAW_TYPES = {None: "<f8", "f8": "<f8", "f4": "<f4"}
+_RAW_TYPES: dict[str | None, np.dtype[Any]] = {None: np.dtype("<f8"), "f8": np.dtype("<f8"), "f4": np.dtype("<f4")}
 # Only these reach numpy.dtype, so an object array is never built, let alone unpickled.
 _NUMERIC_TYPE = re.compile(r"[<>|]?(b1|[iu][1248]|f[248])")
 
@@ -26,13 +26,13 @@ def read_values(value: object, shape: Shape | None, dtype: object) -> NDArray[An
         raise Rejected(Reason.BAD_SHAPE, "values given as bytes need a shape")
     if type(dtype) is bytes:
         dtype = dtype.decode("latin-1")
-    if not isinstance(dtype, str | None) or dtype not in _RAW_TYPES:
+    if not (dtype is None or (type(dtype) is str and dtype in _RAW_TYPES)):
         raise Rejected(Reason.BAD_VALUES, f"dtype must be 'f4' or 'f8', not {shown(dtype)}")
     return _from_bytes("values", value, shape, _RAW_TYPES[dtype])
 
 
 def read_mask(value: object, shape: Shape) -> NDArray[np.bool_]:
-    mask = _from_bytes("mask", value, shape, "u1") if type(value) is bytes else _structured("mask", value)
+    mask = _from_bytes("mask", value, shape, np.dtype("u1")) if type(value) is bytes else _structured("mask", value)
     if mask.shape != shape:
         raise Rejected(Reason.BAD_MASK, f"mask is {mask.shape[0]}x{mask.shape[1]} but values is {shape[0]}x{shape[1]}")
     observed: NDArray[np.bool_] = mask == 1
@@ -90,14 +90,14 @@ def _from_numpy_map(field: str, array: Fields) -> NDArray[Any]:
             _REASONS[field],
             f"{field} must be an array of floats, integers or booleans, not of objects or records: {shown(dtype)}",
         )
-    return _from_bytes(field, data, read_shape(f"the shape of {field}", array.get("shape")), dtype)
+    return _from_bytes(field, data, read_shape(f"the shape of {field}", array.get("shape")), np.dtype(dtype))
 
 
-def _from_bytes(field: str, data: bytes, shape: Shape, dtype: str) -> NDArray[Any]:
-    needed = shape[0] * shape[1] * int(dtype[-1])
+def _from_bytes(field: str, data: bytes, shape: Shape, dtype: np.dtype[Any]) -> NDArray[Any]:
+    needed = shape[0] * shape[1] * dtype.itemsize
     if len(data) != needed:
         raise Rejected(
             _REASONS[field],
-            f"{field} has {len(data)} bytes, but shape {shape[0]}x{shape[1]} of {dtype[-2:]} needs {needed}",
+            f"{field} has {len(data)} bytes, but shape {shape[0]}x{shape[1]} of {dtype.str[1:]} needs {needed}",
         )
-    return np.ndarray(shape, dtype, data)
+    return np.ndarray(shape, dtype, bytearray(data))  # writable, or the model would have to copy it

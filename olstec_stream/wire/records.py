@@ -1,5 +1,6 @@
 """What goes into a stream and what comes out, before any encoding."""
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +19,8 @@ class Slice(NamedTuple):
     ts: int | None = None
 
 
-class Answer(NamedTuple):
+@dataclass(slots=True)
+class Answer:
     estimate: Estimate
     observed: NDArray[np.bool_]
     ts: int
@@ -27,7 +29,3 @@ class Answer(NamedTuple):
     dtype: str
     rows: Names | None
     cols: Names | None
-
-    @property
-    def missing(self) -> int:
-        return self.observed.size - int(np.count_nonzero(self.observed))

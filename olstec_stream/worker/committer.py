@@ -15,7 +15,7 @@ from olstec_stream.worker.restore import offset_note
 from olstec_stream.worker.transactions import Output, Transactions
 
 _STREAMS_TO_STORE_AT_ONCE = 32
-_MOST_HELD_BYTES = 2**23
+_MOST_HELD_BYTES = 2**24
 
 
 class Committer:

@@ -63,9 +63,9 @@ class Handler:
             outputs.append((self._settings.imputed_topic, key, imputed, record.headers))
             outputs.append((self._settings.residual_topic, key, residual, record.headers))
         for record, key, learned in accepted:
-            self._metrics.tally.add(learned.answer, record.record_ts, len(record.value or b""))
-            if key in record.partition.registry.streams:  # or a later record has removed it
-                record.partition.view.note(key, learned.answer)
+            # A later record of the run may have removed the stream, and its series with it.
+            view = record.partition.view if key in record.partition.registry.streams else None
+            self._metrics.tally.add(view, key, learned.answer, record.record_ts, len(record.value or b""))
         return outputs
 
     def _claim(self, record: Incoming) -> Slice | Rejected | None:

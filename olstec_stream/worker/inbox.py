@@ -18,7 +18,7 @@ logger = logging.getLogger(__name__)
 logger.addFilter(RepeatLimit())
 
 # Enough to keep the models busy during a commit.
-_MOST_RECORDS, _MOST_BYTES = 256, 2**22
+_MOST_RECORDS, _MOST_BYTES = 512, 2**23
 
 
 @dataclass(slots=True)

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from importlib.metadata import version
 
+import numpy as np
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, Info, ProcessCollector
 from prometheus_client.core import GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
@@ -43,12 +44,11 @@ class PartitionView:
     progress_at: float = field(default_factory=time.monotonic)
     streams: dict[bytes, StreamView] = field(default_factory=dict)
 
-    def note(self, key: bytes, answer: Answer) -> None:
-        if answer.estimate.warm and not answer.late:
-            stream, now = self.streams.get(key) or self.streams.setdefault(key, StreamView()), time.monotonic()
-            stream.score, stream.missing_ratio = answer.estimate.score, answer.missing / answer.observed.size
-            if stream.score >= stream.recent_peak(now):
-                stream.peak_score, stream.peak_at = stream.score, now
+    def note(self, key: bytes, score: float, missing_ratio: float) -> None:
+        stream, now = self.streams.get(key) or self.streams.setdefault(key, StreamView()), time.monotonic()
+        stream.score, stream.missing_ratio = score, missing_ratio
+        if score >= stream.recent_peak(now):
+            stream.peak_score, stream.peak_at = score, now
 
     def forget(self, key: bytes) -> None:
         self.streams.pop(key, None)
@@ -73,17 +73,20 @@ class Tally:
     input_bytes: int = 0
     state_bytes: int = 0
 
-    def add(self, answer: Answer, record_ts: int, size: int) -> None:
-        estimate = answer.estimate
+    def add(self, view: PartitionView | None, key: bytes, answer: Answer, record_ts: int, size: int) -> None:
+        estimate, cells = answer.estimate, answer.observed.size
+        missing = cells - int(np.count_nonzero(answer.observed))
         self.record_times.append(record_ts)
         self.late += answer.late
         self.alerts += estimate.alert
-        self.cells += answer.observed.size
-        self.missing += answer.missing
+        self.cells += cells
+        self.missing += missing
         self.input_bytes += size
         if estimate.warm and not answer.late:
             self.warm_scores.append(estimate.score)
             self.audits.append(estimate.audit)
+            if view is not None:
+                view.note(key, estimate.score, missing / cells)
 
 
 class Metrics(Collector):
