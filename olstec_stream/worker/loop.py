@@ -4,10 +4,9 @@ import logging
 import time
 from collections.abc import Iterable, Iterator
 
-from confluent_kafka import KafkaError
-
 from olstec_stream.errors import Failure
 from olstec_stream.kafka.cluster import Cluster
+from olstec_stream.kafka.topics import partition_count
 from olstec_stream.registry.registry import Policy
 from olstec_stream.worker.assignment import Assignment
 from olstec_stream.worker.committer import Committer
@@ -18,14 +17,21 @@ from olstec_stream.worker.layout import Layout, prepare_layout
 from olstec_stream.worker.membership import Extent, Listener, Membership, MembershipEnded
 from olstec_stream.worker.metrics import Metrics
 from olstec_stream.worker.namesake import NamesakeWatch
-from olstec_stream.worker.transactions import Output, TransactionFailed, Transactions, transactional_id
+from olstec_stream.worker.sweep import sweep
+from olstec_stream.worker.transactions import (
+    RECORD_REFUSED,
+    Footprint,
+    Output,
+    TransactionFailed,
+    Transactions,
+    transactional_id,
+)
 
 logger = logging.getLogger(__name__)
 
 _IDLE_SECONDS = 0.1
 _BACKLOG_SECONDS = 0.5
 _RESTORE_TURN_SECONDS = 0.1
-_RECORD_REFUSED = (KafkaError.MSG_SIZE_TOO_LARGE, KafkaError.RECORD_LIST_TOO_LARGE, KafkaError.INVALID_RECORD)
 
 
 class Loop:
@@ -35,7 +41,8 @@ class Loop:
 
     def __init__(self, cluster: Cluster, policy: Policy, health: Health, metrics: Metrics) -> None:
         self._cluster, self._settings, self._health, self._metrics = cluster, cluster.settings, health, metrics
-        self._identity = transactional_id(cluster.settings)
+        self._identity, self._footprint = transactional_id(cluster.settings), Footprint()
+        self._must_sweep = False
         self._assignment = Assignment(cluster, policy, metrics)
         self._inbox = Inbox()
         self._handler = Handler(cluster.settings, metrics, lambda number: self._membership.oldest_offset(number))
@@ -52,7 +59,7 @@ class Loop:
             self._layout = self._prepare_layout()
             self._start_transactions()
             self._join()
-            while not self._health.stopping.is_set() or self._assignment.touched:
+            while not self._health.stopping.is_set() or self._assignment.touched or self._must_sweep:
                 self._turn()
         except Stopped:
             pass
@@ -65,6 +72,8 @@ class Loop:
     def _turn(self) -> None:
         self._health.beat()
         try:
+            if self._must_sweep:
+                self._sweep()
             self._assignment.advance(self._membership, _RESTORE_TURN_SECONDS)
             self._report_readiness()
             self._gather()
@@ -126,13 +135,25 @@ class Loop:
         self._metrics.count_abort()
         self._health.obstacle = "rolling back"
         is_producer_sound = self._abort()
+        self._must_sweep |= self._transactions.was_held_up
         layout = self._prepare_layout()
-        if failure.code in _RECORD_REFUSED and layout == self._layout:
+        if failure.code in RECORD_REFUSED and layout == self._layout:
             raise Failure(f"the broker refuses a record that the topic's settings allow: {failure}")
         if not is_producer_sound or layout != self._layout:
             self._layout = layout
             self._start_transactions()
         self._assignment.restore(partition.number for partition in self._assignment.touched)
+
+    def _sweep(self) -> None:
+        """Restores every partition, since even the last commit is undone if its markers were lost."""
+        topics = {topic for topic, _ in self._footprint.records}
+        counts = self._health.persist(
+            self._cluster, lambda: {t: partition_count(self._cluster, t) or 0 for t in topics}
+        )
+        self._start_transactions()  # a new producer knows of every partition that was counted
+        sweep(self._transactions, self._footprint, counts)
+        self._must_sweep = False
+        self._assignment.restore(self._assignment.partitions)
 
     def _abort(self) -> bool:
         try:
@@ -146,6 +167,7 @@ class Loop:
         self._assignment.release(self._assignment.partitions)
         self._membership.leave()
         self._interruption = None
+        self._must_sweep |= self._membership.has_seen_outage
         self._namesake.note_ending(ending.code, self._membership.has_seen_outage)
         if had_changes or self._transactions.is_open:
             self._roll_back(TransactionFailed(str(ending)))
@@ -161,7 +183,9 @@ class Loop:
 
     def _start_transactions(self) -> None:
         while True:
-            self._transactions = Transactions(self._cluster, self._health, self._identity, self._layout.batch_bytes)
+            self._transactions = Transactions(
+                self._cluster, self._health, self._identity, self._layout.batch_bytes, self._footprint
+            )
             self._committer = Committer(self._settings, self._metrics, self._transactions, self._layout)
             try:
                 return self._transactions.start()
@@ -203,6 +227,7 @@ class Loop:
     def _on_lost(self, numbers: list[int]) -> None:
         if self._assignment.touched and self._interruption is None:
             self._interruption = TransactionFailed("the group has given this worker's partitions to others")
+        self._must_sweep |= self._membership.has_seen_outage
         self._note_rebalance("lost", numbers)
         self._assignment.release(numbers)
 

@@ -1,7 +1,9 @@
 """The transactional producer: everything written between two commits appears at once, or never."""
 
+import time
 import uuid
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 from confluent_kafka import KafkaError, KafkaException, Message, TopicPartition
@@ -17,6 +19,9 @@ from olstec_stream.worker.health import Health
 Headers = Sequence[tuple[str, bytes | None]]
 Output = tuple[str, bytes | None, bytes | None, Headers | None]  # topic, key, value, headers
 
+ANY_PARTITION = -1
+RECORD_REFUSED = (KafkaError.MSG_SIZE_TOO_LARGE, KafkaError.RECORD_LIST_TOO_LARGE, KafkaError.INVALID_RECORD)
+
 _CALL_SECONDS = 2.0
 _OVERRUNS = 5  # after which the producer is given up; its successor settles the transaction
 
@@ -29,15 +34,27 @@ class TransactionFailed(Exception):
         self.code = code
 
 
+@dataclass
+class Footprint:
+    """The latest that one transactional id has written to each place, whichever producer wrote it."""
+
+    records: dict[tuple[str, int], tuple[bytes | None, bytes | None, Headers | None]] = field(default_factory=dict)
+    offsets: tuple[list[TopicPartition], Any] | None = None  # with the group's metadata
+
+
 def transactional_id(settings: Settings) -> str:
     # An instance id has no colon, so no two groups can spell the same id.
     return f"{settings.group}:{settings.instance_id or uuid.uuid4().hex}"
 
 
 class Transactions:
-    def __init__(self, cluster: Cluster, health: Health, identity: str, batch_bytes: int) -> None:
+    def __init__(
+        self, cluster: Cluster, health: Health, identity: str, batch_bytes: int, footprint: Footprint | None = None
+    ) -> None:
         self.is_open = self._is_hung = False
-        self._cluster, self._health = cluster, health
+        self.was_held_up = False  # the latest transaction that failed had been open long enough for an outage
+        self._cluster, self._health, self._footprint = cluster, health, footprint or Footprint()
+        self._begun_at = 0.0
         self._undelivered: list[tuple[str, KafkaError]] = []
         undelivered = self._undelivered
 
@@ -53,8 +70,9 @@ class Transactions:
         self._call("starting transactions", self._producer.init_transactions)
 
     def send(
-        self, topic: str, key: bytes | None, value: bytes | None, headers: Any = None, partition: int = -1
+        self, topic: str, key: bytes | None, value: bytes | None, headers: Any = None, partition: int = ANY_PARTITION
     ) -> None:
+        self._footprint.records[topic, partition] = key, value, headers
         while True:
             try:
                 if not self.is_open:
@@ -66,16 +84,31 @@ class Transactions:
             except KafkaException as exception:
                 raise self._failed(error_of(exception)) from None
 
-    def commit(self, offsets: list[TopicPartition], group_metadata: Any) -> None:
-        producer = self._producer
+    def flush(self) -> None:
+        try:
+            while self._producer.flush(_CALL_SECONDS):
+                self._wait("writing", "no answer")
+        except KafkaException as exception:
+            raise self._failed(error_of(exception)) from None
+        if self._undelivered:
+            raise self._failed(self._undelivered[0][1])
+
+    def send_offsets(self, offsets: list[TopicPartition], group_metadata: Any) -> None:
+        producer, self._footprint.offsets = self._producer, (offsets, group_metadata)
         if not self.is_open:
             self._call("beginning a transaction", lambda _: self._begin())
         self._call("committing", lambda limit: producer.send_offsets_to_transaction(offsets, group_metadata, limit))
-        self._call("committing", producer.commit_transaction)
+
+    def commit(self, offsets: list[TopicPartition], group_metadata: Any) -> None:
+        self.send_offsets(offsets, group_metadata)
+        self._call("committing", self._producer.commit_transaction)
         self.is_open = False
 
     def abort(self) -> None:
-        self._call("aborting a transaction", self._producer.abort_transaction)
+        try:
+            self._call("aborting a transaction", self._producer.abort_transaction)
+        finally:
+            self.was_held_up = self.is_open and time.monotonic() - self._begun_at > _CALL_SECONDS
         self.is_open = False
         self._undelivered.clear()
 
@@ -88,7 +121,7 @@ class Transactions:
 
     def _begin(self) -> None:
         self._producer.begin_transaction()
-        self.is_open = True
+        self.is_open, self._begun_at = True, time.monotonic()
 
     def _call(self, doing: str, call: Callable[[float], object]) -> None:
         # A call that timed out may still succeed, so it is repeated, never followed by a different one.

@@ -1,7 +1,9 @@
+import time
+
 import pytest
 
 from harness.traffic import Traffic, compare
-from tests.kafka.support import NEW_PROTOCOL, wait_for_commits
+from tests.kafka.support import NEW_PROTOCOL, wait_for_commits, with_fault
 
 
 def wait_until_it_says_why(worker):
@@ -42,3 +44,20 @@ def test_a_broker_that_is_late_then_killed_then_gone(new_broker, new_pipeline):
     for worker in workers:
         worker.process.terminate()
     assert [worker.wait_exit(15) for worker in workers] == [0, 0, 0]
+
+
+@pytest.mark.timeout(300)
+def test_a_transaction_that_times_out_while_the_broker_restarts_stays_aborted(new_broker, new_pipeline):
+    """The broker aborts it while no partition has a leader, and so writes no markers."""
+    broker = new_broker().start()
+    pipeline = new_pipeline(broker.address)
+    worker = pipeline.start("-X", "transaction.timeout.ms=3000", **with_fault("freeze-after-offsets")).wait_ready()
+    with Traffic(pipeline, streams=12).flowing(0.1):
+        worker.wait_for(lambda: "fault planted" in worker.log, "an open transaction")
+        broker.kill()
+        worker.thaw()
+        time.sleep(2)
+        broker.start()
+        wait_for_commits(worker)
+    pipeline.drain(60)
+    assert compare(pipeline)
