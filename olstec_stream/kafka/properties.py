@@ -16,6 +16,7 @@ PRODUCER: Properties = {
 CONSUMER: Properties = {
     "fetch.queue.backoff.ms": "10",
     "fetch.wait.max.ms": "100",
+    "max.partition.fetch.bytes": "4194304",  # a backlog then stays with few streams, whose models stay in the cache
     "queued.max.messages.kbytes": "32768",
     "isolation.level": "read_committed",
     "enable.auto.commit": "false",

@@ -15,28 +15,29 @@ _SNAPSHOT_SHARE = 0.75
 @dataclass(slots=True)
 class StoredLog:
     end: LogEnd = field(default=LogEnd())
-    snapshot_bytes: int = 0
+    snapshot_bytes: int = 0  # an estimate, until the model has had a snapshot
     entry_bytes: int = 0
     is_outdated: bool = False  # its snapshot names rules that no longer apply, so it cannot be appended to
+
+    def is_snapshot_due(self, added_bytes: int) -> bool:
+        return self.is_outdated or self.entry_bytes + added_bytes >= _SNAPSHOT_SHARE * self.snapshot_bytes
 
 
 @dataclass(slots=True)
 class _Change:
     is_first: bool
     entries: list[Entry]
-    entry_bytes: int
+    entry_bytes: int = 0
+    pending_bytes: int = 0
 
 
 class Journal:
     def __init__(self) -> None:
         self.record_count = 0  # live records in the state partition
+        self.pending_bytes = 0  # about what `flush` would write now
         self._logs: dict[bytes, StoredLog] = {}
         self._changes: dict[bytes, _Change] = {}
         self._discarded: list[bytes] = []
-
-    @property
-    def changed_streams(self) -> int:
-        return len(self._changes)
 
     def adopt(self, logs: Mapping[bytes, StoredLog], discarded: list[bytes]) -> None:
         """Carries on from restored logs. `discarded` are the keys of records to erase."""
@@ -46,19 +47,22 @@ class Journal:
     def note_slice(self, key: bytes, entry: Entry, is_first: bool) -> None:
         change = self._changes.get(key)
         if change is None or is_first:
-            self._changes[key] = _Change(is_first, [entry], len(entry.value))
-        else:
-            change.entries.append(entry)
-            change.entry_bytes += len(entry.value)
+            change = self._changes[key] = _Change(is_first, [])
+        change.entries.append(entry)
+        change.entry_bytes += len(entry.value)
+        log = self._logs.get(key)
+        size = log.snapshot_bytes if log and log.is_snapshot_due(change.entry_bytes) else change.entry_bytes
+        self.pending_bytes += size - change.pending_bytes
+        change.pending_bytes = size
 
     def note_removal(self, key: bytes) -> None:
-        self._changes[key] = _Change(False, [], 0)
+        self._changes[key] = _Change(False, [])
 
     def flush(self, streams: Mapping[bytes, Stream], record_bytes: int) -> Iterator[StateRecord]:
         """The records that bring the state partition up to date with `streams`."""
         while self._discarded:
             yield self._discarded.pop(), None
-        changes, self._changes = self._changes, {}
+        changes, self._changes, self.pending_bytes = self._changes, {}, 0
         for key, change in changes.items():
             log = self._logs.pop(key, None) or StoredLog()
             old_parts, new_parts = log.end.parts, 0
@@ -75,12 +79,11 @@ class Journal:
 def _advance(log: StoredLog, stream: Stream, change: _Change) -> tuple[StoredLog, bytes]:
     """The log to write to, which is a new one if it starts with a snapshot, and the bytes to add."""
     if change.is_first:
-        log = StoredLog()
-    log.entry_bytes += change.entry_bytes
-    log.snapshot_bytes = log.snapshot_bytes or memory_bytes(stream.rules.spec, stream.rows, stream.cols)
-    if log.is_outdated or log.entry_bytes >= _SNAPSHOT_SHARE * log.snapshot_bytes:
+        log = StoredLog(snapshot_bytes=memory_bytes(stream.rules.spec, stream.rows, stream.cols))
+    if log.is_snapshot_due(change.entry_bytes):
         snapshot = pack_snapshot(stream)
         return StoredLog(snapshot_bytes=len(snapshot)), snapshot
+    log.entry_bytes += change.entry_bytes
     # A new stream starts from its rules alone, which spares the broker a snapshot of a model that knows nothing.
     opening = pack_snapshot(Stream(stream.rules)) if change.is_first else b""
     return log, opening + pack_entries(change.entries)

@@ -7,7 +7,7 @@ import msgpack
 from olstec_stream.model.catalog import ModelSpec
 from olstec_stream.registry.axis import Axis
 from olstec_stream.registry.lateness import EventClock
-from olstec_stream.registry.stream import Rules, Stream
+from olstec_stream.registry.stream import Rules, Stream, memory_bytes
 from olstec_stream.state.parts import BadState
 from olstec_stream.wire.decode import decode_slice
 from olstec_stream.wire.rejection import Rejected
@@ -23,7 +23,7 @@ class Entry(NamedTuple):
 
 class Replayed(NamedTuple):
     stream: Stream
-    snapshot_bytes: int  # 0 if the log begins before the model was built
+    snapshot_bytes: int  # an estimate, if the log begins before the model was built
     entry_bytes: int
 
 
@@ -64,7 +64,7 @@ def replay(log: bytes) -> Replayed:
         raise BadState(f"it cannot be read: {error}") from None
     if stream.model is None:
         raise BadState("its last part is missing")
-    return Replayed(stream, snapshot_bytes, entry_bytes)
+    return Replayed(stream, snapshot_bytes or memory_bytes(stream.rules.spec, stream.rows, stream.cols), entry_bytes)
 
 
 def _stream_of(snapshot: dict[str, Any]) -> Stream:

@@ -1,7 +1,7 @@
 """Adds the state and the input offsets to the outputs already sent, and makes them all visible at once."""
 
 import time
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import Any
 
 from confluent_kafka import TopicPartition
@@ -14,7 +14,8 @@ from olstec_stream.worker.partition import Partition
 from olstec_stream.worker.restore import offset_note
 from olstec_stream.worker.transactions import Output, Transactions
 
-_STREAMS_TO_STORE_AT_ONCE = 32
+# State waits for the commit, so that a stream's slices share a record. More than this would hold the commit up.
+_MOST_PENDING_BYTES = 2**24
 _MOST_HELD_BYTES = 2**24
 
 
@@ -23,12 +24,12 @@ class Committer:
         self.began_at = 0.0  # when the latest commit did
         self._settings, self._metrics, self._transactions, self._layout = settings, metrics, transactions, layout
 
-    def send(self, outputs: Iterable[Output], partitions: Iterable[Partition]) -> None:
+    def send(self, outputs: Iterable[Output], partitions: Collection[Partition]) -> None:
         for output in outputs:
             self._transactions.send(*output)
-        for partition in partitions:
-            if partition.journal.changed_streams >= _STREAMS_TO_STORE_AT_ONCE:
-                self._store(partition)  # now, so that it travels while more is answered and not during the commit
+        if sum([partition.journal.pending_bytes for partition in partitions]) > _MOST_PENDING_BYTES:
+            for partition in partitions:
+                self._store(partition)
 
     def commit(self, partitions: list[Partition], group_metadata: Any, meanwhile: Iterable[list[Output]]) -> None:
         """While Kafka commits, it draws on `meanwhile`, whose outputs then open the next transaction."""
