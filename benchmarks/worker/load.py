@@ -1,5 +1,6 @@
 """What the worker benchmarks share: a backlog, and a stopwatch on the worker's own counter."""
 
+import os
 import time
 from collections.abc import Callable, Iterator
 
@@ -18,6 +19,7 @@ def backlog(pipeline: Pipeline, streams: int, slices: int, shape: tuple[int, int
     pipeline.create("input", PARTITIONS)
     traffic = Traffic(pipeline, streams, shape)
     traffic.send(slices // streams)
+    os.sync()  # or writing it out would slow whatever is timed next
     return traffic
 
 
@@ -25,9 +27,9 @@ def answered(worker: WorkerProcess) -> float:
     return worker.metric("olstec_slices_total")
 
 
-def seconds_for_each(worker: WorkerProcess, slices: int) -> float:
-    """From the first commit to the last. The clock is the worker's, since scraping often would slow it."""
-    worker.wait_for(lambda: answered(worker), "the first commit")
+def seconds_for_each(worker: WorkerProcess, streams: int, slices: int) -> float:
+    """From the commit by which every model is built to the last, on the worker's clock: frequent scrapes slow it."""
+    worker.wait_for(lambda: worker.metric("olstec_partition_streams") == streams, "every model")
     first, first_at = _progress(worker)
     while worker.is_running and answered(worker) < slices:
         time.sleep(4)

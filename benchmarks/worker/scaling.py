@@ -36,7 +36,7 @@ def _cost(new_pipeline: NewPipeline, streams: int, shape: tuple[int, int]) -> di
         backlog(pipeline, streams, streams * _ROUNDS, shape)
         worker = pipeline.start()
         return {
-            "seconds": seconds_for_each(worker, streams * _ROUNDS) * streams * _ROUNDS,
+            "seconds": seconds_for_each(worker, streams, streams * _ROUNDS) * streams * _ROUNDS,
             "resident_mb": _resident_mb(worker),
             "models_mb": worker.metric("olstec_memory_used_bytes") / 1e6,
         }

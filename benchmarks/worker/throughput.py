@@ -1,5 +1,6 @@
 """Slices a second from a backlog, beside the ideal: the model's time plus that of a bare transactional copy."""
 
+import os
 import statistics
 import time
 from contextlib import closing
@@ -14,7 +15,7 @@ from olstec_stream.kafka.properties import member_properties
 from olstec_stream.settings.schema import Settings
 from olstec_stream.wire.decode import decode_slice
 
-_SLICES, _RUNS = 40_000, 3
+_SLICES, _RUNS = 40_000, 5
 _COPIES = ("imputed", "residual", "state")
 
 
@@ -39,7 +40,8 @@ def _one_run(new_pipeline: NewPipeline, streams: int) -> tuple[float, float, flo
     with new_pipeline() as source, new_pipeline() as sink:
         backlog(source, streams, _SLICES)
         model, copy = _model_seconds(source), _copy_seconds(source, sink)
-        return model, copy, seconds_for_each(source.start(), _SLICES)
+        os.sync()  # the copies must not be written out in the worker's time
+        return model, copy, seconds_for_each(source.start(), streams, _SLICES)
 
 
 def _model_seconds(source: Pipeline) -> float:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from olstec_stream.registry.budget import MemoryBudget
-from olstec_stream.registry.stream import Plan, Rules, Stream, memory_bytes
+from olstec_stream.registry.stream import Plan, Rules, Step, Stream, memory_bytes
 from olstec_stream.wire.decode import decode_slice
 from olstec_stream.wire.encode import OutputFormat
 from olstec_stream.wire.records import Answer, Slice
@@ -24,10 +24,13 @@ class Policy:
 
 
 @dataclass(slots=True)
-class Learned:
-    answer: Answer
+class Admitted:
+    """A slice that will be answered. Its step has been taken only if the records had to be encoded for their size."""
+
+    step: Step
     is_first: bool
-    records: tuple[bytes, bytes] | None  # if they had to be encoded to learn their size
+    answer: Answer | None = None
+    records: tuple[bytes, bytes] | None = None
 
 
 class Accepted(NamedTuple):
@@ -52,11 +55,17 @@ class Registry:
 
     def process(self, key: bytes, value: bytes, record_ts: int, now: int, room: int) -> Accepted:
         """Takes one record through every stage."""
-        learned = self.learn(key, decode_slice(value), record_ts, now, room)
-        return Accepted(learned.answer, *self.encode(key, learned), learned.is_first)
+        admitted = self.admit(key, decode_slice(value), record_ts, now, room, catch_up=lambda: None)
+        answer = admitted.answer or admitted.step.take()
+        return Accepted(answer, *(admitted.records or self.policy.output.encode(key, answer)), admitted.is_first)
 
-    def learn(self, key: bytes, piece: Slice, record_ts: int, now: int, room: int) -> Learned:
-        """Gives an answer whose records take at most `room` bytes, or raises `Rejected` having learned nothing."""
+    def admit(
+        self, key: bytes, piece: Slice, record_ts: int, now: int, room: int, catch_up: Callable[[], object]
+    ) -> Admitted:
+        """Admits a slice whose records will take at most `room` bytes, or raises `Rejected` having learned nothing.
+
+        `catch_up` must take the steps admitted so far. It is called if only the answer can tell whether it fits.
+        """
         if self.streams:
             now = max(now, next(reversed(self.streams.values())).last_seen)
         self.expire(now)
@@ -70,22 +79,21 @@ class Registry:
             self.policy.budget.check(key, self._held.get(key, 0), needed)
 
         if not surely_fits:
+            catch_up()
             stream = stream.copy()
-        answer = stream.apply(plan)
-        records = None if surely_fits else self.policy.output.encode(key, answer)
-        if records and (size := max(map(len, records))) > room:
-            raise _output_too_large(plan, size, room)
+        admitted = Admitted(stream.accept(plan), is_first)
+        if not surely_fits:
+            admitted.answer = admitted.step.take()
+            admitted.records = self.policy.output.encode(key, admitted.answer)
+            if (size := max(map(len, admitted.records))) > room:
+                raise _output_too_large(plan, size, room)
 
         stream.last_seen = now
         self.streams[key] = stream
         self.streams.move_to_end(key)
         if needed is not None and not plan.late:
             self._hold(key, needed)
-        return Learned(answer, is_first, records)
-
-    def encode(self, key: bytes, learned: Learned) -> tuple[bytes, bytes]:
-        """The imputed and the residual record."""
-        return learned.records or self.policy.output.encode(key, learned.answer)
+        return admitted
 
     def expire(self, now: int) -> None:
         if self.policy.expire_after_ms is None:

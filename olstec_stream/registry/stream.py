@@ -41,6 +41,28 @@ class Plan:
 
 
 @dataclass(slots=True)
+class Step:
+    """A model's work on one slice. The steps of a stream must be taken in the order they were made."""
+
+    spec: ModelSpec
+    model: StreamModel
+    plan: Plan
+    values: NDArray[np.float64]
+    observed: NDArray[np.bool_]
+
+    def take(self) -> Answer:
+        model, plan = self.model, self.plan
+        rows, cols = plan.rows, plan.cols
+        if plan.reshapes:
+            if plan.late:
+                model = self.spec.load(model.to_bytes())
+            model.reindex(rows.origins or range(rows.axis.size), cols.origins or range(cols.axis.size))
+        estimate = model.preview(self.values) if plan.late else model.update(self.values)
+        dtype = plan.piece.dtype
+        return Answer(estimate, self.observed, plan.ts, model.steps, plan.late, dtype, rows.axis.names, cols.axis.names)
+
+
+@dataclass(slots=True)
 class Stream:
     rules: Rules
     model: StreamModel | None = None  # built by the first slice, which gives the shape
@@ -65,21 +87,16 @@ class Stream:
             check_size("the stream, with these new names,", shape)
         return Plan(piece, rows, cols, record_ts if piece.ts is None else piece.ts, late, clock, shape, reshapes)
 
-    def apply(self, plan: Plan) -> Answer:
+    def accept(self, plan: Plan) -> Step:
+        """Moves the names and the clock on, so that the next slice can be planned before the step is taken."""
         if self.model is None:
             self.model = self.rules.spec.build(plan.shape)
-        model, rows, cols = self.model, plan.rows, plan.cols
-        if plan.reshapes:
-            if plan.late:
-                model = self.rules.spec.load(model.to_bytes())
-            model.reindex(rows.origins or range(rows.axis.size), cols.origins or range(cols.axis.size))
-        values = plan.piece.values if rows.positions is None and cols.positions is None else _placed(plan)
-        estimate = model.preview(values) if plan.late else model.update(values)
+        rows, cols = plan.rows, plan.cols
         self.clock = plan.clock
         if not plan.late:
             self.rows, self.cols = rows.axis, cols.axis
-        observed, dtype = np.isfinite(values), plan.piece.dtype
-        return Answer(estimate, observed, plan.ts, model.steps, plan.late, dtype, rows.axis.names, cols.axis.names)
+        values = plan.piece.values if rows.positions is None and cols.positions is None else _placed(plan)
+        return Step(self.rules.spec, self.model, plan, values, np.isfinite(values))
 
     def copy(self) -> "Stream":
         return replace(self, model=None if self.model is None else self.rules.spec.load(self.model.to_bytes()))

@@ -55,7 +55,7 @@ def replay(log: bytes) -> Replayed:
         snapshot_bytes, entry_bytes = 0 if stream.model is None else reader.tell(), 0
         while reader.tell() < len(log):
             entry = Entry(*reader.unpack())
-            stream.apply(stream.plan(decode_slice(entry.value), entry.record_ts))
+            stream.accept(stream.plan(decode_slice(entry.value), entry.record_ts)).take()
             stream.last_seen = entry.last_seen
             entry_bytes += len(entry.value)
     except msgpack.OutOfData:

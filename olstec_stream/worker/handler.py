@@ -4,16 +4,17 @@ Each stage is done for the whole run before the next. A model's step fills the p
 turns with it runs several times slower than code that runs in a loop of its own.
 """
 
+import functools
 import logging
 import time
 from collections.abc import Callable
 
 from olstec_stream.logs import RepeatLimit
-from olstec_stream.registry.registry import Learned
+from olstec_stream.registry.registry import Admitted
 from olstec_stream.settings.schema import Settings
 from olstec_stream.state.log import Entry
 from olstec_stream.text import stream_label
-from olstec_stream.wire.records import Slice
+from olstec_stream.wire.records import Answer, Slice
 from olstec_stream.wire.rejection import Rejected
 from olstec_stream.worker.inbox import Inbox, Incoming
 from olstec_stream.worker.layout import Layout
@@ -28,6 +29,8 @@ logger.addFilter(RepeatLimit())
 _CLOCK_SKEW_MS = 3_600_000
 _RUN_RECORDS, _RUN_CELLS = 64, 2**14
 
+_Run = list[tuple[Incoming, bytes, Admitted]]  # with each record's key
+
 
 class Handler:
     def __init__(self, settings: Settings, metrics: Metrics, oldest_offset: Callable[[int], int]) -> None:
@@ -37,17 +40,17 @@ class Handler:
     def answer_run(self, inbox: Inbox, layout: Layout) -> list[Output]:
         """What it gives must be sent in the transaction that commits these records."""
         outputs: list[Output] = []
-        accepted: list[tuple[Incoming, bytes, Learned]] = []
-        cells = 0
+        run: _Run = []
+        catch_up, cells = functools.partial(self._take_steps, run), 0
         for _ in range(_RUN_RECORDS):
             if cells >= _RUN_CELLS or (record := inbox.take()) is None:
                 break
             key, content = record.key or b"", self._claim(record)
             if isinstance(content, Slice):
                 try:
-                    learned = self._learn(record, key, content, layout)
-                    accepted.append((record, key, learned))
-                    cells += learned.answer.observed.size
+                    admitted = self._admit(record, key, content, layout, catch_up)
+                    run.append((record, key, admitted))
+                    cells += admitted.step.values.size
                 except Rejected as rejection:
                     outputs.append(self._reject(record, rejection, layout))
             elif content is None:
@@ -55,18 +58,29 @@ class Handler:
             else:
                 outputs.append(self._reject(record, content, layout))
 
-        for record, key, learned in accepted:
+        answered = list(zip(run, self._take_steps(run), strict=True))
+        for (record, key, admitted), answer in answered:
             try:
-                imputed, residual = record.partition.registry.encode(key, learned)
+                imputed, residual = admitted.records or record.partition.registry.policy.output.encode(key, answer)
             except Exception as error:
                 raise self._poison(record, error) from None
             outputs.append((self._settings.imputed_topic, key, imputed, record.headers))
             outputs.append((self._settings.residual_topic, key, residual, record.headers))
-        for record, key, learned in accepted:
+        for (record, key, _), answer in answered:
             # A later record of the run may have removed the stream, and its series with it.
             view = record.partition.view if key in record.partition.registry.streams else None
-            self._metrics.tally.add(view, key, learned.answer, record.record_ts, len(record.value or b""))
+            self._metrics.tally.add(view, key, answer, record.record_ts, len(record.value or b""))
         return outputs
+
+    def _take_steps(self, run: _Run) -> list[Answer]:
+        answers = []
+        for record, _, admitted in run:
+            try:
+                admitted.answer = admitted.answer or admitted.step.take()
+            except Exception as error:
+                raise self._poison(record, error) from None
+            answers.append(admitted.answer)
+        return answers
 
     def _claim(self, record: Incoming) -> Slice | Rejected | None:
         """Moves the partition past the record."""
@@ -76,20 +90,22 @@ class Handler:
         partition.is_touched, partition.has_history, partition.next_offset = True, True, offset + 1
         return self._poisoned.get((partition.number, offset), record.content) if self._poisoned else record.content
 
-    def _learn(self, record: Incoming, key: bytes, piece: Slice, layout: Layout) -> Learned:
+    def _admit(
+        self, record: Incoming, key: bytes, piece: Slice, layout: Layout, catch_up: Callable[[], object]
+    ) -> Admitted:
         partition, record_ts = record.partition, record.record_ts
         # A record from the future must not make every stream look idle. Kafka 4 refuses such records itself.
         now = record_ts if record_ts < time.time() * 1000 + _CLOCK_SKEW_MS else 0
         room = layout.output_bytes - len(key) - (header_bytes(record.headers) if record.headers else 0)
         try:
-            learned = partition.registry.learn(key, piece, record_ts, now, room)
-        except Rejected:
+            admitted = partition.registry.admit(key, piece, record_ts, now, room, catch_up)
+        except (Rejected, TransactionFailed):
             raise
         except Exception as error:
             raise self._poison(record, error) from None
         entry = Entry(record_ts, partition.registry.streams[key].last_seen, record.value or b"")
-        partition.journal.note_slice(key, entry, learned.is_first)
-        return learned
+        partition.journal.note_slice(key, entry, admitted.is_first)
+        return admitted
 
     def _poison(self, record: Incoming, error: Exception) -> TransactionFailed:
         """The model may be half updated. Roll back to the last commit, and reject the record when it comes again."""

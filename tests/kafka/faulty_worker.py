@@ -8,7 +8,7 @@ import time
 from confluent_kafka import KafkaError
 
 from olstec_stream.cli.main import main
-from olstec_stream.registry.stream import Stream
+from olstec_stream.registry.stream import Step
 from olstec_stream.state import rebuild
 from olstec_stream.worker.membership import Membership
 from olstec_stream.worker.transactions import Transactions
@@ -52,15 +52,15 @@ def false_fencing():
 
 
 def bug_after_learning():
-    apply = Stream.apply
+    take = Step.take
 
-    def faulty(self, plan):
-        answer = apply(self, plan)
-        if plan.ts == 666:
+    def faulty(self):
+        answer = take(self)
+        if answer.ts == 666:
             raise ZeroDivisionError("planted")
         return answer
 
-    Stream.apply = faulty
+    Step.take = faulty
 
 
 FAULTS = {
