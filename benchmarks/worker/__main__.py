@@ -15,6 +15,7 @@ from harness.broker import LocalBroker
 from harness.pipeline import Pipeline
 
 BENCHMARKS = {run.__name__: run for run in (throughput, latency, recovery, scaling, endurance)}
+_PROMPT_RETENTION = {"log.retention.check.interval.ms": "5000", "log.segment.delete.delay.ms": "1000"}
 
 
 def main() -> None:
@@ -26,7 +27,7 @@ def main() -> None:
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         address = os.environ.get("OLSTEC_TEST_BOOTSTRAP")
-        address = address or stack.enter_context(LocalBroker(quick_start=False)).start().address
+        address = address or stack.enter_context(LocalBroker(_PROMPT_RETENTION, quick_start=False)).start().address
         stack.enter_context(threadpool_limits(1))
         for name in names:
             for figures in BENCHMARKS[name](lambda: Pipeline(address, folder)):
