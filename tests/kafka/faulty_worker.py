@@ -10,8 +10,10 @@ from confluent_kafka import KafkaError
 from olstec_stream.cli.main import main
 from olstec_stream.registry.stream import Step
 from olstec_stream.state import rebuild
+from olstec_stream.wire.encode import OutputFormat
+from olstec_stream.worker import inbox
 from olstec_stream.worker.membership import Membership
-from olstec_stream.worker.transactions import Transactions
+from olstec_stream.worker.transactions import TransactionFailed, Transactions
 
 
 def signal_in_third_commit(number, after_offsets):
@@ -51,16 +53,54 @@ def false_fencing():
     Membership.poll = faulty
 
 
-def bug_after_learning():
-    take = Step.take
+def bugs():
+    """One after learning, one in encoding and one in decoding, each for a slice with a certain time."""
 
-    def faulty(self):
-        answer = take(self)
-        if answer.ts == 666:
-            raise ZeroDivisionError("planted")
-        return answer
+    def failing(function, ts_of, ts):
+        def faulty(*arguments):
+            result = function(*arguments)
+            if ts_of(arguments, result) == ts:
+                raise ZeroDivisionError("planted")
+            return result
 
-    Step.take = faulty
+        return faulty
+
+    Step.take = failing(Step.take, lambda _, answer: answer.ts, 666)
+    OutputFormat.encode = failing(OutputFormat.encode, lambda arguments, _: arguments[-1].ts, 667)
+    inbox.decode_slice = failing(inbox.decode_slice, lambda _, piece: piece.ts, 668)
+
+
+def strike_in_a_backlog(strikes):
+    """Each strike takes the place of one commit, once the worker has answered on during it."""
+    take, commit, answers = Step.take, Transactions.commit, []
+
+    def slow_take(self):
+        time.sleep(0.001 * bool(strikes))  # so that the backlog outlasts the strikes on any machine
+        print("answered a record", flush=True)
+        answers.append(None)
+        return take(self)
+
+    def faulty(self, offsets, metadata):
+        before = len(answers)
+        time.sleep(0.05)
+        strike = strikes.pop(0) if strikes and len(answers) > before else lambda commit: commit()
+        strike(lambda: commit(self, offsets, metadata))
+
+    Step.take, Transactions.commit = slow_take, faulty
+
+
+def fail_instead(_):
+    raise TransactionFailed("planted")
+
+
+def fail_after(commit):
+    commit()
+    raise TransactionFailed("planted")
+
+
+def terminate_before(commit):
+    os.kill(os.getpid(), signal.SIGTERM)
+    commit()
 
 
 FAULTS = {
@@ -71,7 +111,9 @@ FAULTS = {
     "terminate-in-commit": lambda: signal_in_third_commit(signal.SIGTERM, after_offsets=True),
     "slow-restore": slow_restore,
     "false-fencing": false_fencing,
-    "bug-after-learning": bug_after_learning,
+    "bugs": bugs,
+    "commits-fail-in-a-backlog": lambda: strike_in_a_backlog([fail_instead, fail_after]),
+    "terminate-in-a-backlog": lambda: strike_in_a_backlog([terminate_before]),
 }
 
 if __name__ == "__main__":

@@ -9,7 +9,7 @@ from harness.traffic import Traffic, compare
 from harness.worker import wait_until
 from olstec_stream import Imputer, Olstec
 from tests.kafka.raw_produce import produce_with_header_name
-from tests.kafka.support import packed, records, rejections, run_to_end, with_fault
+from tests.kafka.support import packed, records, rejections, run_to_end
 
 # What Java's default partitioner gives these keys, from the murmur2 cases in Apache Kafka's own tests.
 JAVA_HASHES = {b"21": -973932308, b"foobar": -790332482, b"a-little-bit-long-string": -985981536, b"abc": 479470107}
@@ -125,18 +125,6 @@ def test_a_header_name_that_is_not_text_and_a_compacted_rejected_topic_stall_not
     run_to_end(pipeline)
     assert [headers["olstec.reason"] for headers in rejections(pipeline)] == ["bad_headers", "bad_key"]
     assert len(records(pipeline, "imputed")) == 1
-
-
-def test_a_record_that_meets_a_bug_is_rejected_and_its_half_made_update_undone(pipeline):
-    pipeline.create("input", 1)
-    slices = gappy(6)
-    for ts, values in zip([1, 2, 3, 666, 667, 668], slices, strict=True):
-        pipeline.send(b"a", packed(values, ts=ts))
-    run_to_end(pipeline, **with_fault("bug-after-learning"))
-    assert [headers["olstec.reason"] for headers in rejections(pipeline)] == ["internal_error"]
-    imputer = Imputer(shape=(4, 3))
-    for values, record in zip(np.delete(slices, 3, axis=0), records(pipeline, "imputed"), strict=True):
-        np.testing.assert_array_equal(record["values"], imputer.update(values).imputed)
 
 
 def test_aborted_input_is_not_read_and_leaves_no_lag(pipeline):

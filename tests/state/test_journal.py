@@ -44,6 +44,19 @@ def test_state_costs_at_most_three_times_the_input_and_stays_bounded(dtype):
     assert max(sizes) < 2 * len(store.registry.streams[b"a"].model.to_bytes())
 
 
+def test_the_bytes_of_a_commit_are_known_beforehand_snapshots_included():
+    store, random, sizes = Store(), np.random.default_rng(0), []
+    for step in range(80):
+        for _ in range(2):
+            store.process(b"a", values=random.normal(size=(22, 22)).tobytes(), shape=[22, 22])
+        pending, before = store.journal.pending_bytes, store.written
+        sizes.append(store.commit().written - before)
+        assert pending == pytest.approx(sizes[-1], rel=0.25)
+        if step == 5:
+            store = Store(store.topic)
+    assert max(sizes) > 10 * min(sizes)
+
+
 def stored_stream(**options):
     store = Store(**options)
     for step in range(4):
