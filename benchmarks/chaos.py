@@ -38,7 +38,8 @@ class Chaos:
             self._workers[slot] = self._start(slot)
         elif fault == "restart_broker":
             self._broker.kill()
-            self._broker.start()
+            if self._broker.start().has_skipped_markers:
+                print("    the broker skipped transaction markers, so a partition may hang", flush=True)
         else:
             worker.freeze()
             time.sleep(self._random.uniform(*((0.5, 4) if fault == "short_freeze" else (11, 16))))

@@ -123,6 +123,11 @@ class LocalBroker:
             time.sleep(0.2)
         return self
 
+    @property
+    def has_skipped_markers(self) -> bool:
+        """Since its start, it has ended a transaction without telling the partitions. See docs/guarantees.md."""
+        return b"Couldn't find leader endpoint for partitions" in (self._folder / "broker.log").read_bytes()
+
     def kill(self) -> None:
         if self._process is not None:
             self._process.kill()

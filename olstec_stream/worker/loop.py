@@ -42,7 +42,7 @@ class Loop:
     def __init__(self, cluster: Cluster, policy: Policy, health: Health, metrics: Metrics) -> None:
         self._cluster, self._settings, self._health, self._metrics = cluster, cluster.settings, health, metrics
         self._identity, self._footprint = transactional_id(cluster.settings), Footprint()
-        self._must_sweep = False
+        self._must_sweep = self._is_producer_stale = False
         self._assignment = Assignment(cluster, policy, metrics)
         self._inbox = Inbox()
         self._handler = Handler(cluster.settings, metrics, lambda number: self._membership.oldest_offset(number))
@@ -94,6 +94,12 @@ class Loop:
         if not self._inbox:
             self._read(can_wait * (0.01 if restoring else _IDLE_SECONDS))
             waiting_since = time.monotonic()
+        if (
+            self._is_producer_stale
+            and not self._transactions.is_open
+            and (self._inbox or self._membership.is_connected)
+        ):
+            self._start_transactions()
         # Records in a backlog are late already, and fewer commits clear it sooner.
         deadline = time.monotonic() + (interval if restoring else max(interval, _BACKLOG_SECONDS))
         for outputs in self._runs():
@@ -182,6 +188,7 @@ class Loop:
         return self._health.persist(self._cluster, lambda: prepare_layout(self._cluster))
 
     def _start_transactions(self) -> None:
+        self._is_producer_stale = False
         while True:
             self._transactions = Transactions(
                 self._cluster, self._health, self._identity, self._layout.batch_bytes, self._footprint
@@ -196,6 +203,7 @@ class Loop:
         for partition in self._assignment.partitions.values():
             partition.view.stream_count = len(partition.registry.streams)
         if not self._membership.is_connected:
+            self._is_producer_stale = True  # one that idles through an outage tends to hang in its next commit
             cause = self._cluster.trouble or "the group's coordinator does not answer"
             self._health.wait_for(f"waiting for Kafka at {self._settings.bootstrap_servers}: {cause}")
         elif not self._membership.has_joined:

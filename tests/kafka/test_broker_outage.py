@@ -61,3 +61,20 @@ def test_a_transaction_that_times_out_while_the_broker_restarts_stays_aborted(ne
         wait_for_commits(worker)
     pipeline.drain(60)
     assert compare(pipeline)
+
+
+@pytest.mark.timeout(300)
+def test_a_worker_that_idles_through_an_outage_does_not_hang_in_its_next_commit(new_broker, new_pipeline):
+    broker = new_broker().start()
+    pipeline = new_pipeline(broker.address)
+    worker, traffic = pipeline.start(*NEW_PROTOCOL).wait_ready(), Traffic(pipeline, streams=12)
+    traffic.send(3)
+    worker.wait_for(lambda: worker.metric("olstec_slices_total") == 36, "the first slices")
+    time.sleep(1)  # for the broker to write the commit's markers
+    broker.kill()
+    wait_until_it_says_why(worker)
+    broker.start()
+    traffic.send(3)
+    pipeline.drain()
+    assert "gave no answer" not in worker.log
+    assert compare(pipeline) == 144
