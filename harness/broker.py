@@ -104,29 +104,28 @@ class LocalBroker:
             "controller.quorum.voters": f"1@127.0.0.1:{control_port}",
             "log.dirs": str(self._folder / "data"),
         }
-        self._config = self._folder / "server.properties"
+        self._config, self._log = self._folder / "server.properties", self._folder / "broker.log"
         self._config.write_text("".join(f"{k}={v}\n" for k, v in {**SINGLE_NODE, **own, **properties}.items()))
         cluster_id = base64.urlsafe_b64encode(b"\0" + uuid.uuid4().bytes[1:]).decode().rstrip("=")
         arguments = ["format", "-t", cluster_id, "-c", str(self._config), *format_arguments]
         subprocess.run([*self._java, "kafka.tools.StorageTool", *arguments], check=True, capture_output=True)
 
     def start(self) -> Self:
-        log = self._folder / "broker.log"
-        with log.open("wb") as output:
+        with self._log.open("wb") as output:
             command = [*self._java, "kafka.Kafka", str(self._config)]
             self._process = subprocess.Popen(command, stdout=output, stderr=subprocess.STDOUT)
         deadline = time.monotonic() + 120
-        while b"Kafka Server started" not in log.read_bytes():
+        while b"Kafka Server started" not in self._log.read_bytes():
             if self._process.poll() is not None or time.monotonic() > deadline:
                 self.kill()
-                raise RuntimeError(f"the broker did not start:\n{log.read_text()[-3000:]}")
+                raise RuntimeError(f"the broker did not start:\n{self._log.read_text()[-3000:]}")
             time.sleep(0.2)
         return self
 
     @property
     def has_skipped_markers(self) -> bool:
         """Since its start, it has ended a transaction without telling the partitions. See docs/guarantees.md."""
-        return b"Couldn't find leader endpoint for partitions" in (self._folder / "broker.log").read_bytes()
+        return b"Couldn't find leader endpoint for partitions" in self._log.read_bytes()
 
     def kill(self) -> None:
         if self._process is not None:

@@ -25,12 +25,18 @@ class Policy:
 
 @dataclass(slots=True)
 class Admitted:
-    """A slice that will be answered. Its step has been taken only if the records had to be encoded for their size."""
+    """A slice that will be answered."""
 
     step: Step
     is_first: bool
-    answer: Answer | None = None
-    records: tuple[bytes, bytes] | None = None
+    records: tuple[bytes, bytes] | None = None  # if they had to be encoded to learn their size
+    _answer: Answer | None = None
+
+    def answer(self) -> Answer:
+        """The first call takes the step."""
+        if self._answer is None:
+            self._answer = self.step.take()
+        return self._answer
 
 
 class Accepted(NamedTuple):
@@ -56,8 +62,7 @@ class Registry:
     def process(self, key: bytes, value: bytes, record_ts: int, now: int, room: int) -> Accepted:
         """Takes one record through every stage."""
         admitted = self.admit(key, decode_slice(value), record_ts, now, room, catch_up=lambda: None)
-        answer = admitted.answer or admitted.step.take()
-        return Accepted(answer, *(admitted.records or self.policy.output.encode(key, answer)), admitted.is_first)
+        return Accepted(admitted.answer(), *self.encode(key, admitted), admitted.is_first)
 
     def admit(
         self, key: bytes, piece: Slice, record_ts: int, now: int, room: int, catch_up: Callable[[], object]
@@ -83,8 +88,7 @@ class Registry:
             stream = stream.copy()
         admitted = Admitted(stream.accept(plan), is_first)
         if not surely_fits:
-            admitted.answer = admitted.step.take()
-            admitted.records = self.policy.output.encode(key, admitted.answer)
+            admitted.records = self.encode(key, admitted)
             if (size := max(map(len, admitted.records))) > room:
                 raise _output_too_large(plan, size, room)
 
@@ -94,6 +98,10 @@ class Registry:
         if needed is not None and not plan.late:
             self._hold(key, needed)
         return admitted
+
+    def encode(self, key: bytes, admitted: Admitted) -> tuple[bytes, bytes]:
+        """The imputed and the residual record."""
+        return admitted.records or self.policy.output.encode(key, admitted.answer())
 
     def expire(self, now: int) -> None:
         if self.policy.expire_after_ms is None:

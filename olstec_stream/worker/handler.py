@@ -14,7 +14,7 @@ from olstec_stream.registry.registry import Admitted
 from olstec_stream.settings.schema import Settings
 from olstec_stream.state.log import Entry
 from olstec_stream.text import stream_label
-from olstec_stream.wire.records import Answer, Slice
+from olstec_stream.wire.records import Slice
 from olstec_stream.wire.rejection import Rejected
 from olstec_stream.worker.inbox import Inbox, Incoming
 from olstec_stream.worker.layout import Layout
@@ -58,29 +58,26 @@ class Handler:
             else:
                 outputs.append(self._reject(record, content, layout))
 
-        answered = list(zip(run, self._take_steps(run), strict=True))
-        for (record, key, admitted), answer in answered:
+        self._take_steps(run)
+        for record, key, admitted in run:
             try:
-                imputed, residual = admitted.records or record.partition.registry.policy.output.encode(key, answer)
+                imputed, residual = record.partition.registry.encode(key, admitted)
             except Exception as error:
                 raise self._poison(record, error) from None
             outputs.append((self._settings.imputed_topic, key, imputed, record.headers))
             outputs.append((self._settings.residual_topic, key, residual, record.headers))
-        for (record, key, _), answer in answered:
+        for record, key, admitted in run:
             # A later record of the run may have removed the stream, and its series with it.
             view = record.partition.view if key in record.partition.registry.streams else None
-            self._metrics.tally.add(view, key, answer, record.record_ts, len(record.value or b""))
+            self._metrics.tally.add(view, key, admitted.answer(), record.record_ts, len(record.value or b""))
         return outputs
 
-    def _take_steps(self, run: _Run) -> list[Answer]:
-        answers = []
+    def _take_steps(self, run: _Run) -> None:
         for record, _, admitted in run:
             try:
-                admitted.answer = admitted.answer or admitted.step.take()
+                admitted.answer()
             except Exception as error:
                 raise self._poison(record, error) from None
-            answers.append(admitted.answer)
-        return answers
 
     def _claim(self, record: Incoming) -> Slice | Rejected | None:
         """Moves the partition past the record."""

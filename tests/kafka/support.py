@@ -13,6 +13,12 @@ def with_fault(name):
     return {"command": (sys.executable, "-m", "tests.kafka.faulty_worker", name)}
 
 
+def gappy(steps, shape=(4, 3)):
+    random = np.random.default_rng(0)
+    values = random.normal(5, 1, (steps, *shape))
+    return np.where(random.random(values.shape) < 0.3, np.nan, values)
+
+
 def packed(values, **fields):
     values = np.asarray(values, float)
     return msgpack.packb({"values": values.tobytes(), "shape": values.shape, **fields})

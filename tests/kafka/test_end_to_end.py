@@ -9,16 +9,10 @@ from harness.traffic import Traffic, compare
 from harness.worker import wait_until
 from olstec_stream import Imputer, Olstec
 from tests.kafka.raw_produce import produce_with_header_name
-from tests.kafka.support import packed, records, rejections, run_to_end
+from tests.kafka.support import gappy, packed, records, rejections, run_to_end
 
 # What Java's default partitioner gives these keys, from the murmur2 cases in Apache Kafka's own tests.
 JAVA_HASHES = {b"21": -973932308, b"foobar": -790332482, b"a-little-bit-long-string": -985981536, b"abc": 479470107}
-
-
-def gappy(steps, shape=(4, 3)):
-    random = np.random.default_rng(0)
-    values = random.normal(5, 1, (steps, *shape))
-    return np.where(random.random(values.shape) < 0.3, np.nan, values)
 
 
 @pytest.mark.parametrize("output_format", ["msgpack", "json"])

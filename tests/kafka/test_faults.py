@@ -4,14 +4,13 @@ import numpy as np
 
 from harness.traffic import Traffic, compare
 from olstec_stream import Imputer
-from tests.kafka.support import packed, records, rejections, run_to_end, with_fault
+from tests.kafka.support import gappy, packed, records, rejections, run_to_end, with_fault
 
 
 def test_records_that_meet_bugs_are_rejected_and_their_half_made_updates_undone(pipeline):
     pipeline.create("input", 1)
     times = [1, 2, 3, 666, 667, 668, 669, 670]  # see `bugs` for the three that fail
-    slices = np.random.default_rng(0).normal(5, 1, (len(times), 4, 3))
-    slices[1:, 0, 0] = np.nan
+    slices = gappy(len(times))
     for ts, values in zip(times, slices, strict=True):
         pipeline.send(b"a", packed(values, ts=ts))
     run_to_end(pipeline, **with_fault("bugs"))
